@@ -11,7 +11,7 @@ from service.core.day import Opening, Roll, closing_levels
 from service.core.errors import CalculationError
 from service.core.exact import fixed_text
 from service.core.family import Family
-from service.core.marks import CASH, INDEX, Marks
+from service.core.marks import Marks
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +81,7 @@ class _Walk:
         else:
             opening = self._given or self._opened(timeline.start(family))
         marks = timeline.closing_marks(family, opening)
-        if last and lacks_all_prices(timeline, opening, timeline.market.prices_on(self.day).closes):
+        if last and timeline.market.lacks_all_prices(self.day, opening.members()):
             self.problems.warn(family.id, f"no member has a close on {self.day}, so prices are carried")
         exact = closing_levels(family, opening, marks)
         levels = {index: fixed_text(level, family.rounding.level) for index, level in exact.items()}
@@ -102,17 +102,6 @@ class _Walk:
         for warning in roll.warnings:
             self.problems.warn(self.family.id, warning)
         return roll.opening
-
-
-def lacks_all_prices(timeline: Timeline, opening: Opening, closes: Mapping[str, int]) -> bool:
-    """No member has a price, though the market of one was open."""
-    members, book = opening.members(), timeline.book
-    if any(member in closes for member in members):
-        return False
-    marks = timeline.market.opening(opening.day)
-    quiet = marks.removed | marks.insolvent | marks.untraded
-    exchanges = {book.listings[member].exchange for member in members if member not in quiet}
-    return any(book.calendars[name].is_open(opening.day) for name in exchanges - {CASH, INDEX})
 
 
 def _last_close(timeline: Timeline, family: Family, members: tuple[str, ...], since: date) -> date:

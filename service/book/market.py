@@ -2,14 +2,14 @@
 
 from bisect import bisect_right
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 from service.book.book import Book
 from service.core.ex_prices import go_ex
 from service.core.exact import PRICE_SCALE
-from service.core.marks import CASH, Marks
-from service.core.price_row import Layout
+from service.core.marks import CASH, INDEX, Marks
+from service.core.price_row import Layout, has_any
 from service.core.rates import inverse_pair
 from service.core.settle import DayPrices, carried_to, settle
 from service.core.times import ONE_DAY
@@ -49,6 +49,16 @@ class Market:
 
     def closing(self, day: date) -> Marks:
         return self._marks(day)[1]
+
+    def lacks_all_prices(self, day: date, members: Sequence[str]) -> bool:
+        """No member has a price, though the market of one was open."""
+        if has_any(self.prices_on(day).closes, members):
+            return False
+        book, marks = self.book, self.opening(day)
+        quiet = marks.removed | marks.insolvent | marks.untraded
+        listed = (member for member in members if member not in quiet and member in book.listings)
+        exchanges = (book.listings[member].exchange for member in listed)
+        return any(name not in (CASH, INDEX) and book.calendars[name].is_open(day) for name in exchanges)
 
     def _gather_prices(self, day: date) -> DayPrices:
         book = self.book

@@ -22,6 +22,7 @@ from service.book.withholding import WITHHOLDING_COLUMNS, read_withholding
 from service.core.family import Family
 from service.core.instrument import Instrument
 from service.core.marks import CASH, CASH_PREFIX, INDEX, Listing, is_cash
+from service.core.names import NameSet, every_member
 
 TABLES = ("instruments", "sessions", "compositions", "closes", "fixings", "actions", "withholding", "floats")
 _REVIEW_TABLES = ("universe", "accounts", "returns", "cash_rates")  # read by `review` alone
@@ -139,9 +140,10 @@ def _other_members(
     compositions: Compositions, instruments: Mapping[str, Instrument]
 ) -> dict[str, frozenset[str]]:
     """Each family's members that are cash or indices. An instrument keeps a name that it shares."""
-    known = frozenset(instruments)
+    held = every_member(one.members for by_day in compositions.values() for one in by_day.values())
+    others = NameSet(held.difference(instruments))
     return {
-        family: frozenset().union(*(frozenset(one.members) - known for one in by_day.values()))
+        family: frozenset(name for one in by_day.values() for name in others.among(one.members))
         for family, by_day in compositions.items()
     }
 

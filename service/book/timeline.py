@@ -12,12 +12,14 @@ from service.core import day as core
 from service.core.actions import SPLITS
 from service.core.day import Night, Opening, Roll
 from service.core.errors import CalculationError
-from service.core.ex_prices import Step, go_ex
+from service.core.ex_prices import go_ex
 from service.core.exact import PRICE_SCALE, Price
 from service.core.family import Family
 from service.core.frozen import FrozenDay
 from service.core.marks import Marks
+from service.core.names import every_member
 from service.core.rebalance import Composition, Rebalance
+from service.core.steps import NO_STEPS, Steps
 from service.core.times import ONE_DAY
 
 _CACHED_NIGHTS = 8
@@ -31,7 +33,7 @@ class Timeline:
         held = self.book.dependencies.held_indices.values()
         self._index_closes: dict[str, list[tuple[date, Fraction]]] = {i: [] for ids in held for i in ids}
         self._days_after: dict[tuple[str, date], date] = {}
-        self._nights: dict[tuple[int, date], tuple[Marks, list[Step]]] = {}
+        self._nights: dict[tuple[int, date], tuple[Marks, Steps]] = {}
 
     @property
     def held_indices(self) -> Iterable[str]:
@@ -95,22 +97,21 @@ class Timeline:
             self._days_after[key] = self.book.calendars[family.calendar].after(day)
         return self._days_after[key]
 
-    def steps(self, marks: Marks, next_day: date) -> list[Step]:
+    def steps(self, marks: Marks, next_day: date) -> Steps:
         """The actions between these closing marks and the next day's open."""
         if not (actions := self.book.actions_between(marks.day, next_day)):
-            return []
+            return NO_STEPS
         if (key := (id(marks), next_day)) not in self._nights:
             if len(self._nights) >= _CACHED_NIGHTS:
                 del self._nights[next(iter(self._nights))]
-            self._nights[key] = (marks, go_ex(marks, actions)[1])
+            self._nights[key] = (marks, Steps(go_ex(marks, actions)[1]))
         return self._nights[key][1]
 
     def carried(self, day: date, openings: Sequence[tuple[Family, Opening]]) -> Marks:
         """The one set of opening marks that these families share on a day."""
-        members: set[str] = set()
+        members = every_member(opening.members() for _, opening in openings)
         prices: dict[str, Price] = {}
-        for family, opening in openings:
-            members.update(opening.members())
+        for family, _ in openings:
             prices.update(self._index_prices(family, day - ONE_DAY))
         return self.market.opening(day).with_prices(prices).only(members)
 

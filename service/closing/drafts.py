@@ -15,6 +15,7 @@ from service.core.exact import fixed_text
 from service.core.family import Family
 from service.core.levels import Level, Status
 from service.core.marks import Marks
+from service.core.names import every_member
 from service.store.ledger.records import OpeningCause, StoredClosing, StoredOpening
 
 
@@ -49,8 +50,7 @@ def draft_roll(
             if member not in carried.prices and member not in marks.prices:
                 raise CalculationError(f"{member} has no close before {carried.day}")
     steps = timeline.steps(marks, roll.opening.day)
-    held = {*members, *opening.members()} if steps else ()
-    actions = [step.text for step in steps if step.action.instrument in held]
+    actions = [step.text for step in steps.of(members, opening.members())]
     return OpeningDraft(family, roll, cause, opening.day, actions)
 
 
@@ -96,13 +96,13 @@ def storable_closings(
     drafts: Sequence[ClosingDraft], opening_revisions: Mapping[tuple[str, date], int]
 ) -> list[tuple[StoredClosing, Sequence[Level]]]:
     """Families valued at the same marks share one record of their inputs."""
-    members: dict[int, set[str]] = defaultdict(set)
+    members: dict[int, list[Sequence[str]]] = defaultdict(list)
     fallbacks: dict[int, dict[str, str]] = defaultdict(dict)
     for draft in drafts:
-        members[id(draft.marks)].update(draft.opening.members(), draft.incoming)
+        members[id(draft.marks)] += (draft.opening.members(), draft.incoming)
         fallbacks[id(draft.marks)].update(draft.fallbacks)
     inputs = {id(draft.marks): draft.marks for draft in drafts}
-    inputs = {key: marks.only(members[key]) for key, marks in inputs.items()}
+    inputs = {key: marks.only(every_member(members[key])) for key, marks in inputs.items()}
     return [
         (
             StoredClosing(

@@ -52,7 +52,7 @@ def fingerprints(book: Book) -> Fingerprints:
         },
         Aspect.COMPOSITION: {
             f"{day} {family}": _mark(
-                one.members,
+                "\n".join(one.members),
                 digest(one.amounts.packed),
                 str(one.amounts.denominator),
                 one.kind,

@@ -12,6 +12,7 @@ from service.core.errors import CalculationError
 from service.core.family import Family
 from service.core.hedge import forward_route
 from service.core.marks import Listing
+from service.core.names import NameSet
 from service.core.rates import Route, major, route
 from service.core.times import SECOND, fixing_time, utc_day
 from service.store.ledger.records import SHUT, Source
@@ -32,7 +33,7 @@ class DayInputs:
     """One day's prices by where they came from. Shared by the families that close on it."""
 
     def __init__(self, standing: Standing, day: date) -> None:
-        self._book, self.day = standing.book, day
+        self._book, self._market, self.day = standing.book, standing.market, day
         book, observed = standing.book, standing.observed.by_source(day)
         self._marks = marks = standing.market.closing(day)
         official = (
@@ -41,7 +42,6 @@ class DayInputs:
             | observed[Source.PUSHED].closes.keys()
         )
         self._traded = observed[Source.LAST_TRADE].closes.keys() - official
-        self._priced = standing.market.prices_on(day).closes
         self._spots = (
             observed[Source.SPOT].fixings.keys()
             - book.fixings.get(day, {}).keys()
@@ -61,9 +61,8 @@ class DayInputs:
         }
         self.sources |= {f"{SHUT} {name}": SHUT for name in book.calendars.keys() - self._closes_ns.keys()}
         trading = {name for name, listing in book.listings.items() if listing.exchange in self._closes_ns}
-        self._expected = trading - marks.removed - marks.untraded - marks.insolvent
-        self._without_close = (trading - marks.removed) - official
-        self._awaited = self._without_close & self._expected
+        self._without_close = NameSet(trading - marks.removed - official)
+        self._awaited = NameSet(self._without_close - marks.untraded - marks.insolvent)
         self._layout, self._distinct = standing.market.layout, list(set(book.listings.values()))
         codes = {listing: code for code, listing in enumerate(self._distinct)}
         self._listing_codes = np.array(list(map(codes.__getitem__, book.listings.values())))
@@ -74,20 +73,19 @@ class DayInputs:
         listings = self._listings(members) | self._listings(incoming)
         due = [self._book.grid(family, self.day).close_ns]
         due += [self._closes_ns[one.exchange] for one in listings if one.exchange in self._closes_ns]
-        missing = sorted(self._awaited.intersection([*members, *incoming])) if self._awaited else []
+        missing = sorted({*self._awaited.among(members), *self._awaited.among(incoming)})
         if self._is_fixing_day and (pairs := _pairs(family, (one.currency for one in listings))):
             due.append(fixing_time(self.day))
             if not self._book.settings.closing.spot_as_fixing:
                 missing += [
                     f"{source}/{target}" for source, target in pairs if not self._is_fixed(source, target)
                 ]
-        unpriced = not any(map(self._priced.__contains__, members)) and not self._expected.isdisjoint(members)
-        return Needs(max(due) + SETTLE_NS, missing, unpriced)
+        return Needs(max(due) + SETTLE_NS, missing, self._market.lacks_all_prices(self.day, members))
 
     def fallbacks(self, family: Family, members: Sequence[str]) -> dict[str, str]:
         """By member or pair. A market that was shut is no fallback, and nor is a weekend's fixing."""
-        lacking = self._without_close.intersection(members) if self._without_close else ()
-        found, listings = {member: self._stand_in(member) for member in lacking}, self._listings(members)
+        found = {member: self._stand_in(member) for member in self._without_close.among(members)}
+        listings = self._listings(members)
         hedged = {index.currency for index in family.indices if index.hedges}
         for source, target in (
             _pairs(family, (one.currency for one in listings)) if self._is_fixing_day else ()
@@ -96,6 +94,8 @@ class DayInputs:
         return found
 
     def _listings(self, members: Sequence[str]) -> set[Listing]:
+        if not members:
+            return set()
         try:
             places = self._layout.placing(members).places
         except KeyError:  # the close itself says which member the book lacks

@@ -1,5 +1,6 @@
 """The part of the book that feeds and publishers need for the weeks around today."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -11,6 +12,7 @@ from service.core.catalogue import Outlook
 from service.core.errors import CalculationError
 from service.core.family import Family
 from service.core.futures import weights_after
+from service.core.names import every_member
 from service.core.rates import major
 from service.core.times import ONE_DAY
 
@@ -22,7 +24,7 @@ ANNOUNCE_AHEAD = timedelta(days=45)
 def outlook(standing: Standing, today: date, simulated: bool) -> Outlook:
     book, days = standing.book, [today + ONE_DAY * offset for offset in _SESSION_DAYS]
     actions = book.actions_between(today - 2 * ONE_DAY, today + ANNOUNCE_AHEAD)
-    members = _members(standing, today)
+    members = every_member(_baskets(standing, today))
     members.update(action.other for action in actions if action.other and action.instrument in members)
     currencies = {major(book.listings[member].currency) for member in members if member in book.listings}
     currencies.update(index.currency for family in book.families.values() for index in family.indices)
@@ -52,18 +54,18 @@ def _rebalances(book: Book, family: Family, today: date) -> tuple[date, ...]:
         return ()
 
 
-def _members(standing: Standing, today: date) -> set[str]:
-    book, members = standing.book, set[str]()
+def _baskets(standing: Standing, today: date) -> Iterator[Sequence[str]]:
+    """The members that are held, or soon will be."""
+    book = standing.book
     for family in book.families.values():
         for stored in filter(None, (standing.official.get(family.id), standing.provisional.get(family.id))):
-            members.update(stored.opening.members())
+            yield stored.opening.members()
         first = standing.day_to_close(family) or date.max
         for day, composition in book.compositions.get(family.id, {}).items():
             if first <= day <= today + _SUBSCRIBE_AHEAD:
-                members.update(composition.members)
+                yield composition.members
         if schedule := schedule_of(book, family):
-            members.update(schedule.fixed_members())
+            yield list(schedule.fixed_members())
         if family.roll:
             for day in (today, today + _SUBSCRIBE_AHEAD):
-                members.update(weights_after(family.roll, book.calendars[family.calendar], day))
-    return members
+                yield list(weights_after(family.roll, book.calendars[family.calendar], day))

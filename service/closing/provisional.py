@@ -18,6 +18,7 @@ from service.core.catalogue import Alert
 from service.core.day import Roll
 from service.core.errors import CalculationError
 from service.core.family import Family
+from service.core.names import NameSet
 from service.core.times import NEVER, ONE_DAY, SECOND, utc_day
 from service.store.ledger.records import OpeningCause
 
@@ -31,7 +32,7 @@ class Provisioner:
         self._standing = standing
         self._made: dict[str, object] = {}
         self._faults: dict[date, list[str]] = {}
-        self._going_ex: tuple[object, set[str]] = (None, set())
+        self._going_ex: tuple[object, NameSet] = (None, NameSet())
         self.next_look_ns = NEVER
 
     def provide(self, now_ns: int) -> None:
@@ -118,9 +119,10 @@ class Provisioner:
         if family.roll or opening.hedges or len(family.indices_on(day)) < len(family.indices):
             return False
         if (key := (self._standing.edition, opening.day, day)) != self._going_ex[0]:
-            self._going_ex = (key, {action.instrument for action in book.actions_between(opening.day, day)})
+            actions = book.actions_between(opening.day, day)
+            self._going_ex = (key, NameSet(action.instrument for action in actions))
         try:
             rebalances = rebalance_days(book, family, opening.day, day - ONE_DAY)
         except CalculationError:
             return False
-        return not rebalances and self._going_ex[1].isdisjoint(opening.members())
+        return not rebalances and not self._going_ex[1].among(opening.members())

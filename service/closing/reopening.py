@@ -10,6 +10,7 @@ from service.core.catalogue import Alert
 from service.core.errors import CalculationError
 from service.core.family import Family
 from service.core.marks import Marks
+from service.core.names import NameSet
 from service.core.rates import major
 from service.store.blob_codec import BlobReader
 from service.store.errors import StoredDataError
@@ -124,7 +125,7 @@ def _notice(head: StoredOpening, stored: StoredOpening) -> Event:
 class _Reroller:
     def __init__(self, standing: Standing) -> None:
         self._standing = standing
-        self._moved: dict[int, tuple[Marks, frozenset[str]]] = {}
+        self._moved: dict[int, tuple[Marks, NameSet]] = {}
 
     def load(self, heads: Iterable[StoredOpening]) -> None:
         keys = [(head.family.id, head.rolled_from) for head in heads if head.rolled_from]
@@ -155,9 +156,9 @@ class _Reroller:
             )
         new = standing.market.opening(head.day)
         if id(old) not in self._moved:
-            moved = frozenset(name for name, price in old.prices.items() if new.prices.get(name) != price)
+            moved = NameSet(name for name, price in old.prices.items() if new.prices.get(name) != price)
             self._moved[id(old)] = (old, moved)
-        if not self._moved[id(old)][1].isdisjoint(members):
+        if self._moved[id(old)][1].among(members):
             return True
         if new.quotes == old.quotes:
             return False

@@ -12,6 +12,7 @@ from service.closing.standing import Standing
 from service.core.exact import Price
 from service.core.frozen import FrozenDay
 from service.core.marks import Marks
+from service.core.names import NameSet
 from service.core.times import ONE_DAY
 from service.store import documents
 from service.store.documents import DocumentWriter
@@ -62,17 +63,16 @@ def _references(standing: Standing, day: date, frozen: Sequence[FrozenDay]) -> M
     that was put on file late is waiting to be applied.
     """
     marks, carried = standing.market.opening(day), dict[str, Price]()
-    differing: dict[int, set[str]] = {}
+    differing: dict[int, NameSet] = {}
     for one in frozen:
         if one.opening.day != day:
             continue
         prices = one.carried.prices
         if id(prices) not in differing:
-            differing[id(prices)] = {
+            differing[id(prices)] = NameSet(
                 name for name, price in prices.items() if marks.prices.get(name, price) != price
-            }
-        if moved := differing[id(prices)]:
-            carried.update((name, prices[name]) for name in moved.intersection(one.opening.members()))
+            )
+        carried.update((name, prices[name]) for name in differing[id(prices)].among(one.opening.members()))
     return replace(marks, prices={**marks.prices, **carried}) if carried else marks
 
 

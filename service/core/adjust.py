@@ -11,6 +11,7 @@ from service.core.ex_prices import Step, as_payment, in_own_unit
 from service.core.exact import PRICE_SCALE, Price, divide, short_text
 from service.core.family import Family, Index
 from service.core.marks import Marks
+from service.core.names import place_among
 
 Withholding = Callable[[Action], Fraction]
 """The tax rate on an action's payment. Raises `CalculationError` where none is known."""
@@ -34,13 +35,14 @@ class _Account:
         self.family, self.index, self.basket, self.marks, self.tax = family, index, basket, marks, tax
         self.valuer = marks.valuer(index.currency, family.rounding.fx)
         self.left: set[str] = set()
+        self._places: dict[str, int | None] = {}
         self.touched: dict[str, Fraction] = {}
         self.flow = self.borne = Fraction(0)
         self.flow_causes: list[str] = []
         self.journal: list[Change] = []
 
     def holds(self, instrument: str) -> bool:
-        held = instrument in self.touched or instrument in self.basket.members
+        held = instrument in self.touched or self._place(instrument) is not None
         return held and instrument not in self.left
 
     def apply(self, step: Step) -> None:
@@ -153,9 +155,14 @@ class _Account:
         return shared, Amounts.of_units(list(holdings.values()), scale)
 
     def _shares(self, member: str) -> Fraction:
-        if member in self.touched or member not in self.basket.members:
+        if member in self.touched or (place := self._place(member)) is None:
             return self.touched.get(member, Fraction(0))
-        return self.basket.shares.at(self.basket.members.index(member))
+        return self.basket.shares.at(place)
+
+    def _place(self, member: str) -> int | None:
+        if member not in self._places:
+            self._places[member] = place_among(self.basket.members, member)
+        return self._places[member]
 
     def _worth(self, member: str, shares: Fraction, price: Price) -> Fraction:
         return shares * price * self.valuer.rate(self.marks.listings[member].currency) / PRICE_SCALE

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _BYTE_WEIGHTS = 256.0 ** np.arange(32)
+_LIMBS = np.dtype([("lower", "<u4"), ("upper", "<i8")])
 FLOAT_ROUNDINGS = len(_BYTE_WEIGHTS)
 """The most roundings that `Amounts.float_units` makes in one number."""
 
@@ -24,9 +25,20 @@ class Amounts:
 
     @staticmethod
     def of_units(units: Sequence[int], denominator: int) -> "Amounts":
-        width = max(max(units, default=0), -min(units, default=0)).bit_length() // 8 + 1
+        width = _width(max(units, default=0), min(units, default=0))
         packed = b"".join([unit.to_bytes(width, "little", signed=True) for unit in units])
         return Amounts(packed, width, denominator)
+
+    @staticmethod
+    def of_limbs(upper: NDArray[np.int64], lower: NDArray[np.uint32], denominator: int) -> "Amounts":
+        """`of_units`, for the integers `upper * 2**32 + lower`."""
+        limbs = np.empty(len(upper), _LIMBS)
+        limbs["upper"], limbs["lower"] = upper, lower
+        most, least = int(upper.max()), int(upper.min())
+        greatest = (most << 32) + int(lower.max(where=upper == most, initial=0))
+        smallest = (least << 32) + int(lower.min(where=upper == least, initial=2**32 - 1))
+        width = _width(greatest, smallest)
+        return Amounts(limbs.view(np.uint8).reshape(len(upper), -1)[:, :width].tobytes(), width, denominator)
 
     @staticmethod
     def of(values: Sequence[Fraction | int]) -> "Amounts":
@@ -44,6 +56,11 @@ class Amounts:
     def units(self) -> Sequence[int]:
         return _unpack(self.packed, self.width)
 
+    def total(self) -> int:
+        """Of the integers."""
+        columns = self.signed_bytes().sum(axis=0).tolist()
+        return sum(int(column) << 8 * at for at, column in enumerate(columns))
+
     def fractions(self) -> list[Fraction]:
         return [Fraction(unit, self.denominator) for unit in self.units()]
 
@@ -59,6 +76,10 @@ class Amounts:
             return np.array([float(unit) for unit in self.units()])
         table = np.frombuffer(self.packed, np.uint8).astype(np.float64).reshape(-1, self.width)
         return np.asarray(table.dot(_BYTE_WEIGHTS[: self.width]))
+
+
+def _width(greatest: int, smallest: int) -> int:
+    return max(greatest, -smallest).bit_length() // 8 + 1
 
 
 @lru_cache(maxsize=128)

@@ -9,13 +9,13 @@ from service.core.adjust import Withholding, adjusted
 from service.core.basket import Basket, Change
 from service.core.calendar import Calendar
 from service.core.errors import CalculationError
-from service.core.ex_prices import Step
 from service.core.family import Family, Index
 from service.core.futures import futures_basket, weights_after
 from service.core.hedge import Hedge, next_reset, notionals, reset_hedge
 from service.core.marks import Marks
 from service.core.rates import Quotes
 from service.core.rebalance import Rebalance, first_basket, rebalanced, without_departed
+from service.core.steps import Steps
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +50,7 @@ class Night:
     calendar: Calendar
     next_day: date
     rebalance: Rebalance | None
-    steps: Sequence[Step]
+    steps: Steps
     tax: Withholding
 
 
@@ -109,7 +109,7 @@ def roll(family: Family, opening: Opening, marks: Marks, night: Night) -> Roll:
     warnings: list[str] = []
     if rebalance:
         rebalance, warnings = _departures(rebalance, marks)
-    steps = _steps_touching(rebalance.composition.members if rebalance else opening.members(), night.steps)
+    steps = night.steps.reaching(rebalance.composition.members if rebalance else opening.members())
     for index in filter(opening.has, _unhedged(family, next_day)):
         basket = before = opening.baskets[index.id]
         if family.roll:
@@ -143,17 +143,6 @@ def _departures(rebalance: Rebalance, marks: Marks) -> tuple[Rebalance, list[str
         f"{member} is dropped from the composition of {day}: it is removed, insolvent or has never traded"
         for member in departed
     ]
-
-
-def _steps_touching(members: Sequence[str], steps: Sequence[Step]) -> list[Step]:
-    if not steps:
-        return []
-    held, touching = set(members), []
-    for step in steps:
-        if step.action.instrument in held:
-            touching.append(step)
-            held.add(step.action.other or "")
-    return touching
 
 
 def _rolled_futures(

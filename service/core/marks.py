@@ -1,17 +1,16 @@
 """Prices and rates at one moment, and what they make a share worth."""
 
-from collections import ChainMap
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from fractions import Fraction
 from operator import mul
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 from service.core.amounts import Amounts
 from service.core.errors import CalculationError
-from service.core.exact import PRICE_SCALE, Price
-from service.core.price_row import PriceRow, among
+from service.core.exact import PRICE_SCALE, Price, divide_each
+from service.core.price_row import PriceRow, among, overlaid
 from service.core.rates import Quotes, is_currency, rate_units
 
 CASH_PREFIX = "cash:"
@@ -60,9 +59,7 @@ class Marks:
         return self._valuers[key]
 
     def with_prices(self, prices: Mapping[str, Price]) -> "Marks":
-        if not prices:
-            return self
-        return replace(self, prices=ChainMap(dict(prices), cast(Any, self.prices)))
+        return replace(self, prices=overlaid(self.prices, prices)) if prices else self
 
     def only(self, members: Collection[str]) -> "Marks":
         """The part that these members' levels depend on."""
@@ -101,9 +98,23 @@ class Valuer(dict[str, Price]):
         return value
 
     def of(self, members: Sequence[str]) -> Sequence[Price]:
+        """For weighting, which needs each to be positive."""
+        values = list(map(self.__getitem__, members))
+        if min(values) <= 0:
+            name = members[values.index(min(values))]
+            raise CalculationError(f"{name} has no positive price to be weighted at")
+        return values
+
+    def shares_for(
+        self, members: Sequence[str], weights: Amounts, worth: Fraction, share_scale: int
+    ) -> Amounts:
+        """Each weight's integer, times the positive `worth`, over p * f, rounded."""
         row = self._prices
-        values = row.values_of(members, self.rate_units) if isinstance(row, PriceRow) else None
-        return values or list(map(self.__getitem__, members))
+        if isinstance(row, PriceRow) and (
+            shares := row.shares_for(members, weights, worth, self.rate_units, share_scale)
+        ):
+            return shares
+        return Amounts.of_units(divide_each(weights.units(), self.of(members), worth), share_scale)
 
     def total(self, members: Sequence[str], shares: Amounts) -> Price:
         """sum(x * p * f), in units of 1 / (`scale` * the shares' denominator)."""

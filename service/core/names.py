@@ -1,7 +1,9 @@
 """Members that know their numbers in a table of names, so that millions need only one lookup each."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,3 +69,51 @@ class Positions:
             known = np.append(known, np.array(added, np.int32))
             self._by_number[id(table)] = (table, known)
         return known
+
+
+class NameSet(frozenset[str]):
+    """A set that many baskets are searched for."""
+
+    @cached_property
+    def _masks(self) -> dict[int, tuple[NameTable, NDArray[np.bool_]]]:
+        return {}
+
+    def among(self, members: Sequence[str]) -> list[str]:
+        """The members that are in it, in their order."""
+        if not self:
+            return []
+        if not isinstance(members, Numbered):
+            return list(filter(self.__contains__, members))
+        found = self._mask(members.table).take(members.numbers).nonzero()[0]
+        return list(map(members.__getitem__, found.tolist()))
+
+    def _mask(self, table: NameTable) -> NDArray[np.bool_]:
+        if not (kept := self._masks.get(id(table))) or len(kept[1]) < len(table):
+            mask = np.zeros(len(table), np.bool_)
+            mask[[table[name] for name in self if name in table]] = True
+            kept = self._masks[id(table)] = (table, mask)
+        return kept[1]
+
+
+def every_member(baskets: Iterable[Sequence[str]]) -> set[str]:
+    names: set[str] = set()
+    by_table: dict[int, list[Numbered]] = defaultdict(list)
+    for members in baskets:
+        if isinstance(members, Numbered):
+            by_table[id(members.table)].append(members)
+        else:
+            names.update(members)
+    for together in by_table.values():
+        held = np.zeros(len(together[0].table), np.bool_)
+        for members in together:
+            held[members.numbers] = True
+        names.update(together[0].table.by_number(np.flatnonzero(held).astype(np.int32)))
+    return names
+
+
+def place_among(members: Sequence[str], name: str) -> int | None:
+    if not isinstance(members, Numbered):
+        return members.index(name) if name in members else None
+    number = members.table.get(name, -1)
+    place = int((members.numbers == number).argmax())
+    return place if members.numbers[place] == number else None

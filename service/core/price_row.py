@@ -2,6 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from itertools import compress
 from typing import Any, NamedTuple, cast
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from service.core.amounts import Amounts
 from service.core.exact import Price
 from service.core.names import Positions
+from service.core.quotients import Quotients
 
 _NONE = -1
 _KEPT_MEMBERS = 4_000_000
@@ -30,6 +32,14 @@ class Placing(NamedTuple):
         places = np.empty_like(self.places)
         places[self.order] = self.places
         return places
+
+
+class _Weighted(NamedTuple):
+    """Weights over prices, as the members are listed, with each one's choice among the currencies."""
+
+    quotients: Quotients
+    currencies: Sequence[str]
+    choices: NDArray[np.intp]
 
 
 class Layout:
@@ -87,6 +97,7 @@ class PriceRow(Mapping[str, int]):
 
     def __init__(self, layout: Layout, values: NDArray[np.int64]) -> None:
         self._layout, self._values = layout, values
+        self._last_weighted: tuple[object, object, _Weighted | None] = (None, None, None)
 
     def __getitem__(self, name: str) -> int:
         if (price := self._values.item(self._layout.places[name])) == _NONE:
@@ -109,15 +120,29 @@ class PriceRow(Mapping[str, int]):
         values[[self._layout.places[name] for name in changes]] = list(changes.values())
         return PriceRow(self._layout, values)
 
-    def values_of(self, members: Sequence[str], rate_units: Callable[[str], int]) -> list[int] | None:
-        """p * f for each. None if a member has no price."""
-        if not (found := self._prices_of(members)):
+    def has_any(self, members: Sequence[str]) -> bool:
+        try:
+            return bool((self._values.take(self._layout.placing(members).places) != _NONE).any())
+        except KeyError:
+            return any(map(self.__contains__, members))
+
+    def shares_for(
+        self,
+        members: Sequence[str],
+        weights: Amounts,
+        worth: Fraction,
+        rate_units: Callable[[str], int],
+        share_scale: int,
+    ) -> Amounts | None:
+        """Each weight's integer, times `worth`, over p * f, rounded. None if it must be done one by one."""
+        if self._last_weighted[0] is not members or self._last_weighted[1] is not weights:
+            self._last_weighted = (members, weights, self._weighted(members, weights))  # for each currency
+        if not (weighted := self._last_weighted[2]):
             return None
-        placing, prices = found
-        values = np.empty(len(members), object)
-        for currency, lot in placing.lots:
-            values[placing.order[lot]] = prices[lot].astype(object) * rate_units(currency)
-        return list(values.tolist())
+        quotients, currencies, choices = weighted
+        if min(rates := list(map(rate_units, currencies))) <= 0:
+            return None
+        return quotients.rounded_times([worth / rate for rate in rates], choices, share_scale)
 
     def total(self, members: Sequence[str], shares: Amounts, rate_units: Callable[[str], int]) -> int | None:
         """sum(x * p * f) exactly, in the units of its factors. None if a member has no price."""
@@ -132,6 +157,15 @@ class PriceRow(Mapping[str, int]):
                 value = (value << 8) + low + (high << 32)
             total += value * rate_units(currency)
         return total
+
+    def _weighted(self, members: Sequence[str], weights: Amounts) -> _Weighted | None:
+        if not (found := self._prices_of(members)) or not Quotients.fits(weights, found[1]):
+            return None
+        placing, choices = found[0], np.empty(len(members), np.intp)
+        for choice, (_, lot) in enumerate(placing.lots):
+            choices[placing.order[lot]] = choice
+        quotients = Quotients(weights, self._values.take(placing.places_as_listed()))
+        return _Weighted(quotients, [currency for currency, _ in placing.lots], choices)
 
     def _prices_of(self, members: Sequence[str]) -> tuple[Placing, NDArray[np.int64]] | None:
         try:
@@ -148,8 +182,16 @@ def among(prices: Mapping[str, Price], names: Sequence[str]) -> dict[str, Price]
     return {name: price for name in names if (price := every.get(name)) is not None}
 
 
+def has_any(prices: Mapping[str, Price], names: Sequence[str]) -> bool:
+    if isinstance(prices, PriceRow) and names and names[0] not in prices:
+        return prices.has_any(names)
+    return any(map(prices.__contains__, names))
+
+
+def overlaid(prices: Mapping[str, Price], changes: Mapping[str, Price]) -> Mapping[str, Price]:
+    return ChainMap(dict(changes), cast(Any, prices))
+
+
 def updated(prices: Mapping[str, Price], changes: Mapping[str, Price]) -> Mapping[str, Price]:
     """`changes` are whole millionths."""
-    if isinstance(prices, PriceRow):
-        return prices.updated(changes)
-    return ChainMap(dict(changes), cast(Any, prices))
+    return prices.updated(changes) if isinstance(prices, PriceRow) else overlaid(prices, changes)

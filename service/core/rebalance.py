@@ -10,9 +10,9 @@ from typing import Literal
 from service.core.amounts import Amounts
 from service.core.basket import Basket, rounded_divisor
 from service.core.errors import CalculationError
-from service.core.exact import Price, divide, divide_each
+from service.core.exact import Price, divide
 from service.core.family import Family
-from service.core.marks import Marks, Valuer
+from service.core.marks import Marks
 
 _DEFAULT_START_DIVISOR = 1_000_000
 
@@ -85,38 +85,30 @@ def _at_level(
 def _basket(family: Family, currency: str, rebalance: Rebalance, marks: Marks, value: Fraction) -> Basket:
     """Rounded shares worth `value`, or as given where the formula lets counts stand."""
     composition = rebalance.composition
-    members, amounts = composition.members, composition.amounts.units()
+    members, amounts = composition.members, composition.amounts
     valuer = marks.valuer(currency, family.rounding.fx)
     share_scale = 10**family.rounding.shares
     target = value * valuer.scale * share_scale
     if composition.kind == "shares" and family.formula == "divisor":
-        units = [divide(amount * share_scale, composition.amounts.denominator) for amount in amounts]
+        units = [divide(amount * share_scale, amounts.denominator) for amount in amounts.units()]
     elif composition.kind == "shares":
-        units = _scaled(amounts, _prices(members, valuer), target)
+        units = _scaled(amounts.units(), valuer.of(members), target)
     elif rebalance.fixing_marks is not None:
-        fixed = _prices(members, rebalance.fixing_marks.valuer(currency, family.rounding.fx))
+        fixed = rebalance.fixing_marks.valuer(currency, family.rounding.fx).of(members)
         counts = [
             Fraction(amount, price) * rebalance.split_factors.get(member, 1)
-            for member, amount, price in zip(members, amounts, fixed, strict=True)
+            for member, amount, price in zip(members, amounts.units(), fixed, strict=True)
         ]
-        units = _scaled(counts, _prices(members, valuer), target)
+        units = _scaled(counts, valuer.of(members), target)
     else:
-        units = divide_each(amounts, _prices(members, valuer), target / _positive(sum(amounts)))
+        worth = target / _positive(amounts.total())
+        return Basket(members, valuer.shares_for(members, amounts, worth, share_scale), Fraction(1))
     return Basket(members, Amounts.of_units(units, share_scale), Fraction(1))
 
 
 def _scaled(counts: Sequence[Price], prices: Sequence[Price], target: Fraction) -> list[int]:
     top, bottom = (target / _positive(sum(map(mul, counts, prices)))).as_integer_ratio()
     return [divide(count.numerator * top, count.denominator * bottom) for count in counts]
-
-
-def _prices(members: Sequence[str], valuer: Valuer) -> Sequence[Price]:
-    prices = valuer.of(members)
-    if min(prices) <= 0:
-        raise CalculationError(
-            f"{members[prices.index(min(prices))]} has no positive price to be weighted at"
-        )
-    return prices
 
 
 def _positive(total: Price) -> Price:

@@ -16,6 +16,7 @@ from service.core.family import Family, Index, Rounding
 from service.core.marks import Listing, Marks
 from service.core.rates import Quote
 from service.core.rebalance import Composition, Rebalance
+from service.core.steps import Steps
 
 CUM, EX = date(2026, 3, 2), date(2026, 3, 3)
 CALENDAR, TAX = BookCalendar("weekdays"), Fraction(3, 10)
@@ -109,7 +110,7 @@ def overnight(family, first, marks, actions, prices, rebalance=None):
     """The level at the close, the level next morning at these prices, and A's weight at the close."""
     opening = start(family, CALENDAR, first, marks).opening
     ex, steps = go_ex(marks, in_order(actions))
-    rolled = roll(family, opening, marks, Night(CALENDAR, EX, rebalance, steps, lambda _: TAX)).opening
+    rolled = roll(family, opening, marks, Night(CALENDAR, EX, rebalance, Steps(steps), lambda _: TAX)).opening
     assert all(abs(price - prices[name]) <= prices[name] / 10**4 for name, price in prices_of(ex).items())
     morning = Marks(EX, {name: price * 10**6 for name, price in prices.items()}, marks.listings, QUOTES)
     values = opening.baskets["I"].member_values(marks.valuer(family.indices[0].currency, 12))

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from service.core.amounts import Amounts
-from service.core.price_row import Layout
+from service.core.price_row import Layout, has_any
 
 CURRENCIES = {"A": "USD", "B": "EUR", "C": "USD", "D": "GBp"}
 RATES = {"USD": 10**8, "EUR": 110_000_000, "GBp": 1_300_001}
@@ -38,8 +38,6 @@ def test_a_total_stays_exact_with_every_bit_set_in_a_very_large_basket():
     assert row.total(members, Amounts.of_units([count] * len(members), 1), len) == 3 * 20_001 * price * count
 
 
-@given(prices, st.lists(names, min_size=1, unique=True))
-def test_values_come_in_the_members_order_or_none_where_a_price_is_missing(known, members):
-    values = Layout(CURRENCIES).row().updated(known).values_of(members, RATES.__getitem__)
-    expected = [known[name] * RATES[CURRENCIES[name]] for name in members if name in known]
-    assert values == (expected if len(expected) == len(members) else None)
+@given(prices, st.lists(st.sampled_from([*CURRENCIES, "unknown"]), unique=True))
+def test_a_row_knows_whether_any_member_has_a_price(known, members):
+    assert has_any(Layout(CURRENCIES).row().updated(known), members) == bool(known.keys() & members)
