@@ -21,7 +21,8 @@ from benchmarks.report import report
 from publishers.web.routes import dashboard
 from publishers.web.routing import json_response
 from publishers.web.stream.frames import LEVELS_A_MESSAGE
-from service.live.http import listen, serve_http
+from service.live.http import serve_http
+from service.live.listening import listen
 
 _MANY, _FEW, _SECONDS, _DISTINCT_TICKS = 30_000, 100, 15, 4
 _TIME = "2026-03-16T14:30:00Z"

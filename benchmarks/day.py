@@ -17,7 +17,8 @@ from benchmarks.memory import memory_mb
 from benchmarks.processes import fetch, free_port, running
 from benchmarks.report import report
 from service.cli.deployment import Deployment
-from service.cli.serving import Simulation, serve
+from service.cli.serving import serve
+from service.cli.simulation import Simulation
 from service.core.times import HOUR, ONE_DAY, midnight, parse_time
 from service.live.logs import configure_logs
 

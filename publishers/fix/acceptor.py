@@ -15,8 +15,8 @@ from publishers.fix.session import LOGON_WAIT_S
 from publishers.fix.tls import server_tls
 from service.core.errors import IndexbeatError
 from service.live.adapters import PublisherContext
-from service.live.http import listen
 from service.live.hub import Listener
+from service.live.listening import listen
 from service.store.ledger.checkpoints import Checkpoints
 from service.store.stream_codec import LevelEntry
 

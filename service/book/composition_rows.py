@@ -13,6 +13,7 @@ from service.book.problems import Problems, did_you_mean
 from service.book.tables import Sheet
 from service.book.tables.packed import Cells, Lookup, packed
 from service.core.marks import is_cash
+from service.core.names import NameTable
 
 
 @dataclass(slots=True)
@@ -24,7 +25,7 @@ class Rows:
     day: str
     kind: str
     fixing_date: str
-    members: "array[int]" = field(default_factory=lambda: array("i"))  # as `Members` numbers them
+    members: "array[int]" = field(default_factory=lambda: array("i"))  # as `Numbering` numbers them
     lines: "array[int]" = field(default_factory=lambda: array("i"))
     amounts: bytearray = field(default_factory=bytearray)  # each ends in a zero byte
 
@@ -33,28 +34,24 @@ class Rows:
         return self.sheet.place(self.lines[0])
 
 
-class Members:
+class Numbering:
     """Numbers every name that the table holds. An unknown one is reported once."""
 
     def __init__(self, known: Iterable[str], problems: Problems) -> None:
-        self.names, self._problems = list(dict.fromkeys(known)), problems
-        self._numbers = {name: number for number, name in enumerate(self.names)}
-        self._known, self._lookup = tuple(self.names), Lookup(self.names)
+        self._known, self._problems = tuple(dict.fromkeys(known)), problems
+        self.table, self._lookup = NameTable(self._known), Lookup(self._known)
 
     def numbers(self, sheet: Sheet, lines: Sequence[int], names: Sequence[str]) -> NDArray[np.int32]:
         numbers = self._lookup.positions(packed(names))
         for at in np.flatnonzero(numbers < 0).tolist():
-            if (name := names[at]) not in self._numbers:
-                if not is_cash(name):
-                    fault = cells.unknown_instrument(name, self._known, self._problems)
-                    self._problems.error(sheet.place(lines[at]), str(fault))
-                self._numbers[name] = len(self.names)
-                self.names.append(name)
-            numbers[at] = self._numbers[name]
+            if (name := names[at]) not in self.table and not is_cash(name):
+                fault = cells.unknown_instrument(name, self._known, self._problems)
+                self._problems.error(sheet.place(lines[at]), str(fault))
+            numbers[at] = self.table[name]
         return numbers
 
 
-def gather(sheet: Sheet, members: Members, problems: Problems) -> Iterable[Rows]:
+def gather(sheet: Sheet, members: Numbering, problems: Problems) -> Iterable[Rows]:
     if not {"weight", "shares"} & set(sheet.names):
         hint = did_you_mean("weight", sheet.header) or did_you_mean("shares", sheet.header)
         problems.error(sheet.place(sheet.header_line), f"no column 'weight' or 'shares'{hint}")

@@ -10,14 +10,14 @@ from math import lcm
 import numpy as np
 
 from service.book.calendars import Calendars
-from service.book.composition_rows import Members, Rows, gather
+from service.book.composition_rows import Numbering, Rows, gather
 from service.book.problems import Problems, did_you_mean
 from service.book.tables import Columns, Sheet
 from service.book.tables.plain_numbers import plain_units
 from service.core.amounts import Amounts
 from service.core.exact import short_text
 from service.core.family import Family
-from service.core.names import NameTable
+from service.core.names import NameTable, Numbered
 from service.core.rebalance import Composition
 
 COMPOSITION_COLUMNS = Columns(
@@ -36,7 +36,7 @@ def read_compositions(
     problems: Problems,
 ) -> Compositions:
     """`families` holds None for one whose own file is faulty."""
-    numbered = Members(members, problems)
+    numbered = Numbering(members, problems)
     gathered: dict[tuple[str, date], list[Rows]] = defaultdict(list)
     for sheet in sheets:
         for rows in gather(sheet, numbered, problems):
@@ -51,11 +51,10 @@ def read_compositions(
             except ValueError as error:
                 problems.error(rows.place, str(error))
     compositions: Compositions = defaultdict(dict)
-    names = NameTable(numbered.names)
     for family_id, day in sorted(gathered):
         parts = gathered.pop((family_id, day))
         try:
-            composition, family = _composition(day, parts, names, problems), families[family_id]
+            composition, family = _composition(day, parts, numbered.table, problems), families[family_id]
             if composition and family:
                 _file(composition, family, calendars, compositions[family_id], parts[0].place, problems)
         except ValueError as error:
@@ -79,7 +78,7 @@ def _composition(day: date, parts: list[Rows], names: NameTable, problems: Probl
     in_order = np.sort(members)
     if len(repeated := in_order[1:][in_order[1:] == in_order[:-1]]):
         raise ValueError(
-            f"{names.names()[repeated[0]]} is listed more than once: {_places(repeated[0], parts)}"
+            f"{names.names[repeated[0]]} is listed more than once: {_places(repeated[0], parts)}"
         )
     if len(units) < len(members):
         return None
@@ -92,7 +91,7 @@ def _composition(day: date, parts: list[Rows], names: NameTable, problems: Probl
         members, units = members[np.flatnonzero(units)], list(filter(None, units))
     amounts = Amounts.of_units(units, common)
     return Composition(
-        day, names.by_number(members), amounts, "weight" if by_weight else "shares", fixing_date
+        day, Numbered(names, members), amounts, "weight" if by_weight else "shares", fixing_date
     )
 
 

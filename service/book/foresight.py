@@ -80,7 +80,7 @@ def _ending_members(book: Book, family: Family, today: date) -> Iterator[Alert]:
 def _named_members(book: Book, family: Family, day: date) -> Sequence[str]:
     """By the latest composition or fixed weights that are in force on a day."""
     schedule, composition = schedule_of(book, family), latest_composition(book, family, day - ONE_DAY)
-    dated = {
+    dated: dict[date, Sequence[str]] = {
         one.since: tuple(one.weights) for one in (schedule.fixed if schedule else ()) if one.since <= day
     }
     if composition:

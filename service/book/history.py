@@ -12,6 +12,7 @@ from service.core.errors import CalculationError
 from service.core.exact import fixed_text
 from service.core.family import Family
 from service.core.marks import Marks
+from service.core.names import Members
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +105,7 @@ class _Walk:
         return roll.opening
 
 
-def _last_close(timeline: Timeline, family: Family, members: tuple[str, ...], since: date) -> date:
+def _last_close(timeline: Timeline, family: Family, members: Members, since: date) -> date:
     book = timeline.book
     coming = [one.members for day, one in book.compositions.get(family.id, {}).items() if day >= since]
     names = set(members).union(*coming)

@@ -13,8 +13,8 @@ from contextlib import suppress
 import uvloop
 
 from service.cli.deployment import Deployment
-from service.cli.process_tuning import tune_process
-from service.cli.roles import first_failure
+from service.cli.failures import first_failure
+from service.cli.process_tuning import give_back_memory, tune_process
 from service.closing.archiver import Archiver
 from service.core.errors import IndexbeatError
 from service.live.clock import WallClock
@@ -79,6 +79,7 @@ async def _serve(deployment: Deployment) -> None:
         context = deployment.context(WallClock(), ledger)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(run_closer(context, on_started=_started))
+            tasks.create_task(give_back_memory())
             while True:
                 with suppress(StoreUnavailable):
                     await context.alerts.share()

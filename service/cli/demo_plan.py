@@ -3,7 +3,7 @@
 from datetime import date
 
 from service.book.calendars import Calendars
-from service.cli.serving import OnReady, Simulation
+from service.cli.simulation import OnReady, Simulation
 from service.core.calendar import Session
 from service.core.full_days import FullDays
 from service.core.times import MINUTE, ONE_DAY, SECOND, midnight, utc_day

@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from service.book.settings import Settings, load_settings
 from service.core.errors import IndexbeatError
-from service.live.clock import Clock
-from service.live.context import Context
 from service.store.embedded import EmbeddedServer, is_answering, socket_url
-from service.store.ledger.database import sqlite_url
-from service.store.ledger.ledger import Ledger
 from service.store.state_folder import StateFolder
-from service.store.store import Store
+
+if TYPE_CHECKING:  # slow to import, and `serve` starts its Redis first
+    from service.live.clock import Clock
+    from service.live.context import Context
+    from service.store.ledger.ledger import Ledger
 
 JOB_WAIT_S = 600
 
@@ -39,7 +40,10 @@ class Deployment:
         return StateFolder(self.settings.state)
 
     @contextmanager
-    def ledger(self, *, create: bool = True) -> Iterator[Ledger]:
+    def ledger(self, *, create: bool = True) -> Iterator["Ledger"]:
+        from service.store.ledger.database import sqlite_url
+        from service.store.ledger.ledger import Ledger
+
         if not self.settings.ledger:
             if not create and not self.state.ledger_file.exists():
                 raise IndexbeatError(
@@ -53,7 +57,10 @@ class Deployment:
         finally:
             ledger.database.close()
 
-    def context(self, clock: Clock, ledger: Ledger) -> Context:
+    def context(self, clock: "Clock", ledger: "Ledger") -> "Context":
+        from service.live.context import Context
+        from service.store.store import Store
+
         retention = self.settings.retention
         store = Store(self.settings.redis or socket_url(self.state), retention.levels_mb, retention.ticks_mb)
         return Context.of(self.book, self.state.path, self.settings, clock, store, ledger)

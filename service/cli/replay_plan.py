@@ -6,7 +6,7 @@ from service.book.problems import Problems
 from service.book.reader import read_book
 from service.book.tick_file import read_tick_file
 from service.cli.output import warn
-from service.cli.serving import Simulation
+from service.cli.simulation import Simulation
 from service.core.errors import IndexbeatError
 from service.core.times import MINUTE, SECOND, fixing_time
 from service.live.replay import accept

@@ -7,7 +7,8 @@ from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from service.book.problems import did_you_mean
+from service.cli.failures import first_failure
+from service.cli.role_names import parse_roles
 from service.core.catalogue import Alert
 from service.core.errors import IndexbeatError
 from service.live.access import Keys
@@ -20,19 +21,8 @@ from service.live.intake import Intake
 from service.live.monitor import serve_monitor
 from service.live.shard import Shard
 
-ROLES = ("feed", "calculator", "closer", "publisher")
 _log = logging.getLogger(__name__)
 Job = Callable[[], Coroutine[Any, Any, None]]
-
-
-def parse_roles(given: str | list[str] | None) -> frozenset[str]:
-    names = given.split(",") if isinstance(given, str) else given or ROLES
-    roles = frozenset(name.strip() for name in names)
-    for name in roles - set(ROLES):
-        raise IndexbeatError(
-            f"unknown role {name!r}{did_you_mean(name, ROLES)} (roles are {', '.join(ROLES)})"
-        )
-    return roles
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,9 +98,3 @@ class Roles:
                 )
             )
             self._tasks.append(_Task(publisher.run))
-
-
-def first_failure(failure: BaseException) -> BaseException:
-    while isinstance(failure, BaseExceptionGroup):
-        failure = failure.exceptions[0]
-    return failure

@@ -59,6 +59,7 @@ class Closer:
         self._announcer = Announcer(context.ledger, context.store)
         self._follower = BoardFollower(context.store.ticks)
         self._next_look_ns = self._next_record_ns = 0
+        self._has_announced = False
         self._looked_at: object = None
         self._relayed_for: object = None
         self.on_close: Callable[[list[Level]], None] = _log_close
@@ -102,7 +103,10 @@ class Closer:
                     break
             except Overtaken:
                 continue
+            if self._has_announced:  # a first start publishes only where it ends up
+                await self._announcer.announce(now_ns, standing.run)
         await self._announcer.announce(now_ns, standing.run)
+        self._has_announced = True
         if await self._shelver.shelve(utc_day(now_ns)):
             context.clock.nudge()
         await self._relay(now_ns)

@@ -9,6 +9,7 @@ from service.book.book import Book
 from service.book.schedule import schedule_of
 from service.book.withholding import rate_on
 from service.core.family import Family
+from service.core.names import as_lines
 from service.store.packing import digest
 
 
@@ -52,7 +53,7 @@ def fingerprints(book: Book) -> Fingerprints:
         },
         Aspect.COMPOSITION: {
             f"{day} {family}": _mark(
-                "\n".join(one.members),
+                digest(as_lines(one.members)),
                 digest(one.amounts.packed),
                 str(one.amounts.denominator),
                 one.kind,

@@ -11,7 +11,7 @@ from service.core.ex_prices import Step, as_payment, in_own_unit
 from service.core.exact import PRICE_SCALE, Price, divide, short_text
 from service.core.family import Family, Index
 from service.core.marks import Marks
-from service.core.names import place_among
+from service.core.names import Members, place_among
 
 Withholding = Callable[[Action], Fraction]
 """The tax rate on an action's payment. Raises `CalculationError` where none is known."""
@@ -138,7 +138,7 @@ class _Account:
             return Basket(basket.members, basket.shares, divisor)
         return Basket(*self._rounded_shares(rescaling), divisor)
 
-    def _rounded_shares(self, rescaling: Fraction) -> tuple[tuple[str, ...], Amounts]:
+    def _rounded_shares(self, rescaling: Fraction) -> tuple[Members, Amounts]:
         basket, scale = self.basket, 10**self.family.rounding.shares
         units = basket.shares.units()
         top, bottom = (rescaling * scale / basket.shares.denominator).as_integer_ratio()

@@ -1,18 +1,20 @@
 """A row of exact numbers, packed: a catalogue holds millions, and they outgrow 64 bits."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from itertools import accumulate
 from math import lcm
 
 import numpy as np
 from numpy.typing import NDArray
 
-_BYTE_WEIGHTS = 256.0 ** np.arange(32)
+_ROWS_A_PASS = 200
 _LIMBS = np.dtype([("lower", "<u4"), ("upper", "<i8")])
-FLOAT_ROUNDINGS = len(_BYTE_WEIGHTS)
-"""The most roundings that `Amounts.float_units` makes in one number."""
+FLOAT_ROUNDINGS = 32
+"""The most roundings that `float_units` makes in a finite number."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,8 +60,7 @@ class Amounts:
 
     def total(self) -> int:
         """Of the integers."""
-        columns = self.signed_bytes().sum(axis=0).tolist()
-        return sum(int(column) << 8 * at for at, column in enumerate(columns))
+        return _total(self)
 
     def fractions(self) -> list[Fraction]:
         return [Fraction(unit, self.denominator) for unit in self.units()]
@@ -70,16 +71,48 @@ class Amounts:
         table[:, -1] = np.frombuffer(self.packed, np.int8)[self.width - 1 :: self.width]
         return table
 
-    def float_units(self) -> NDArray[np.float64]:
-        has_negative = not self.packed[self.width - 1 :: self.width].isascii()  # a top bit is set
-        if self.width > len(_BYTE_WEIGHTS) or has_negative:
-            return np.array([float(unit) for unit in self.units()])
-        table = np.frombuffer(self.packed, np.uint8).astype(np.float64).reshape(-1, self.width)
-        return np.asarray(table.dot(_BYTE_WEIGHTS[: self.width]))
+
+def float_units(rows: Sequence[Amounts]) -> NDArray[np.float64]:
+    """Their integers, end to end. One that is too large for a float is infinite."""
+    starts = [0, *accumulate(map(len, rows))]
+    floats = np.empty(starts[-1])
+    by_width = defaultdict(list)
+    for at, row in enumerate(rows):
+        by_width[row.width].append(at)
+    for width, alike in by_width.items():
+        for first in range(0, len(alike), _ROWS_A_PASS):
+            some = alike[first : first + _ROWS_A_PASS]
+            values, taken = _floats(b"".join([rows[at].packed for at in some]), width), 0
+            for at in some:
+                count = starts[at + 1] - starts[at]
+                floats[starts[at] : starts[at + 1]] = values[taken : taken + count]
+                taken += count
+    return floats
+
+
+def _floats(packed: bytes, width: int) -> NDArray[np.float64]:
+    """By Horner's rule over 32-bit limbs. A step rounds only a number that the next limb cannot cancel."""
+    padded, spare = bytes(3) + packed, -width % 4
+
+    def limb(kind: str, first_byte: int) -> NDArray[np.int64]:
+        return np.ndarray(len(packed) // width, kind, padded, 3 + first_byte, (width,))
+
+    values = (limb("<i4", width - 4) >> 8 * spare).astype(np.float64)
+    with np.errstate(over="ignore"):
+        for first_byte in range(width + spare - 8, -1, -4):
+            values *= 2.0**32
+            values += limb("<u4", first_byte)
+    return values
 
 
 def _width(greatest: int, smallest: int) -> int:
     return max(greatest, -smallest).bit_length() // 8 + 1
+
+
+@lru_cache(maxsize=1)  # each index of a family asks in turn
+def _total(amounts: Amounts) -> int:
+    columns = np.ones(len(amounts)).dot(amounts.signed_bytes()).tolist()
+    return sum(int(column) << 8 * at for at, column in enumerate(columns))
 
 
 @lru_cache(maxsize=128)

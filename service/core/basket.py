@@ -7,11 +7,12 @@ from service.core.amounts import Amounts
 from service.core.errors import CalculationError
 from service.core.exact import rounded
 from service.core.marks import Valuer
+from service.core.names import Members
 
 
 @dataclass(frozen=True, slots=True)
 class Basket:
-    members: tuple[str, ...]
+    members: Members
     shares: Amounts
     divisor: Fraction
 

@@ -155,15 +155,12 @@ class Board:
         return self.session(day) or self._sessions.setdefault(day, SessionPrices(len(self._slots)))
 
     def _apply_prices(self, ticks: Ticks) -> None:
-        is_price = ticks.kinds <= Kind.CLOSE
-        if not is_price.all():
-            ticks = ticks.take(np.flatnonzero(is_price))
-        if not len(ticks):
+        is_price, is_close = ticks.kinds <= Kind.CLOSE, ticks.kinds == Kind.CLOSE
+        if not len(days := ticks.days[is_price]):
             return
-        slots, is_close = self.slots(ticks.symbols), ticks.kinds == Kind.CLOSE
-        one_day = ticks.days.min() == ticks.days.max()
-        for ordinal in (ticks.days[:1] if one_day else np.unique(ticks.days)).tolist():
-            prices, on_day = self._writable(date.fromordinal(ordinal)), ticks.days == ordinal
+        slots = self.slots(ticks.symbols)  # a spare one for each pair costs less than sorting them out
+        for ordinal in (days[:1] if days.min() == days.max() else np.unique(days)).tolist():
+            prices, on_day = self._writable(date.fromordinal(ordinal)), is_price & (ticks.days == ordinal)
             trades, closes = on_day & ~is_close, on_day & is_close
             prices.trade(slots[trades], ticks.times_ns[trades], ticks.digits[trades])
             prices.close[slots[closes]] = ticks.digits[closes]

@@ -13,6 +13,7 @@ from service.core.family import Family, Index
 from service.core.futures import futures_basket, weights_after
 from service.core.hedge import Hedge, next_reset, notionals, reset_hedge
 from service.core.marks import Marks
+from service.core.names import Members
 from service.core.rates import Quotes
 from service.core.rebalance import Rebalance, first_basket, rebalanced, without_departed
 from service.core.steps import Steps
@@ -26,7 +27,7 @@ class Opening:
     baskets: Mapping[str, Basket]
     hedges: Mapping[str, Hedge] = field(default_factory=dict)
 
-    def members(self) -> tuple[str, ...]:
+    def members(self) -> Members:
         """The same for every index of the family."""
         for basket in self.baskets.values():
             return basket.members

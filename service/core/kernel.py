@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from service.core.amounts import FLOAT_ROUNDINGS
+from service.core.amounts import FLOAT_ROUNDINGS, float_units
 from service.core.basket import Basket
 from service.core.names import Positions
 
@@ -41,10 +41,8 @@ class Kernel:
     ) -> None:
         sizes = np.array([len(basket.members) for basket in baskets], np.int32)
         starts = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int32)
-        shares, positions = np.empty(starts[-1]), np.empty(starts[-1], np.int32)
-        for basket, first, last in zip(baskets, starts.tolist(), starts[1:].tolist(), strict=False):
-            shares[first:last] = basket.shares.float_units()
-            positions[first:last] = columns.of(basket.members)
+        shares = float_units([basket.shares for basket in baskets])
+        positions = columns.joined([basket.members for basket in baskets])
         self._shares = csr_array((shares, positions, starts), shape=(len(baskets), len(columns.positions)))
         self._shorts = None
         if shares.min(initial=0) < 0:

@@ -2,8 +2,10 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from operator import is_
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +14,38 @@ _NAMES_A_MEMBER = 1000
 _KEPT_TABLES = 4
 
 
-class Numbered(tuple[str, ...]):
-    table: "NameTable"
-    numbers: NDArray[np.int32]
+class Numbered(Sequence[str]):
+    """Equal to the tuple of its names, at a third of the room."""
+
+    __slots__ = ("numbers", "table")
+
+    def __init__(self, table: "NameTable", numbers: NDArray[np.int32]) -> None:
+        self.table, self.numbers = table, numbers
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, at: Any) -> Any:
+        return tuple(self)[at] if isinstance(at, slice) else self.table.names[self.numbers[at]]
+
+    def __iter__(self) -> Iterator[str]:
+        names: list[str] = self.table.names.take(self.numbers).tolist()
+        return iter(names)
+
+    def __contains__(self, name: object) -> bool:
+        return place_among(self, str(name)) is not None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, tuple | Numbered) and (other is self or tuple(self) == tuple(other))
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __repr__(self) -> str:
+        return repr(tuple(self))
+
+
+Members = tuple[str, ...] | Numbered
 
 
 class NameTable(dict[str, int]):
@@ -23,25 +54,24 @@ class NameTable(dict[str, int]):
     def __init__(self, names: Sequence[str] = ()) -> None:
         interned = list(map(sys.intern, names))
         super().__init__(zip(interned, range(len(interned)), strict=True))
-        self._names: NDArray[np.object_] = np.array([*interned, None], object)
+        self.names: NDArray[np.object_] = np.array([*interned, None], object)  # with room to spare
+        self._lines: NDArray[np.bytes_] = np.empty(0, np.bytes_)
 
     def __missing__(self, name: str) -> int:
         number, name = len(self), sys.intern(name)
-        if number == len(self._names):
-            self._names = np.concatenate([self._names, np.empty(number, object)])
-        self._names[number], self[name] = name, number
+        if number == len(self.names):
+            self.names = np.concatenate([self.names, np.empty(number, object)])
+        self.names[number], self[name] = name, number
         return number
 
-    def names(self) -> list[str]:
-        return list(self._names[: len(self)].tolist())
+    def lines(self, numbers: NDArray[np.int32]) -> bytes:
+        """Copied from one block of memory, since the names themselves lie all over it."""
+        if len(self._lines) < len(self):
+            self._lines = np.array([f"{name}\n".encode() for name in list(self)])
+        return self._lines.take(numbers).tobytes().replace(b"\0", b"")[:-1]
 
     def numbered(self, names: Sequence[str]) -> Numbered:
-        return self.by_number(np.fromiter(map(self.__getitem__, names), np.int32, len(names)))
-
-    def by_number(self, numbers: NDArray[np.int32]) -> Numbered:
-        members = Numbered(self._names.take(numbers).tolist())
-        members.table, members.numbers = self, numbers
-        return members
+        return Numbered(self, np.fromiter(map(self.__getitem__, names), np.int32, len(names)))
 
 
 class Positions:
@@ -50,6 +80,7 @@ class Positions:
     def __init__(self, positions: Mapping[str, int]) -> None:
         self.positions = positions
         self._by_number: dict[int, tuple[NameTable, NDArray[np.int32]]] = {}
+        self._last_joined: tuple[Sequence[Sequence[str]], NDArray[np.int32]] = ([], np.empty(0, np.int32))
 
     def of(self, members: Sequence[str]) -> NDArray[np.int32]:
         """Raises `KeyError` for one that has none."""
@@ -60,12 +91,19 @@ class Positions:
                 return found
         return np.fromiter(map(self.positions.__getitem__, members), np.int32, len(members))
 
+    def joined(self, baskets: Sequence[Sequence[str]]) -> NDArray[np.int32]:
+        """End to end. The same baskets in another currency get the same array."""
+        last = self._last_joined[0]
+        if len(last) != len(baskets) or not all(map(is_, last, baskets)):
+            self._last_joined = (baskets, np.concatenate(list(map(self.of, baskets))))
+        return self._last_joined[1]
+
     def _translated(self, table: NameTable) -> NDArray[np.int32]:
         if len(self._by_number) > _KEPT_TABLES:
             self._by_number.clear()
         known = self._by_number.get(id(table), (table, np.empty(0, np.int32)))[1]
         if len(known) < len(table):
-            added = [self.positions.get(name, -1) for name in table.names()[len(known) :]]
+            added = [self.positions.get(name, -1) for name in table.names[len(known) : len(table)].tolist()]
             known = np.append(known, np.array(added, np.int32))
             self._by_number[id(table)] = (table, known)
         return known
@@ -84,8 +122,8 @@ class NameSet(frozenset[str]):
             return []
         if not isinstance(members, Numbered):
             return list(filter(self.__contains__, members))
-        found = self._mask(members.table).take(members.numbers).nonzero()[0]
-        return list(map(members.__getitem__, found.tolist()))
+        found = members.numbers[self._mask(members.table).take(members.numbers)]
+        return list(members.table.names.take(found).tolist())
 
     def _mask(self, table: NameTable) -> NDArray[np.bool_]:
         if not (kept := self._masks.get(id(table))) or len(kept[1]) < len(table):
@@ -107,13 +145,19 @@ def every_member(baskets: Iterable[Sequence[str]]) -> set[str]:
         held = np.zeros(len(together[0].table), np.bool_)
         for members in together:
             held[members.numbers] = True
-        names.update(together[0].table.by_number(np.flatnonzero(held).astype(np.int32)))
+        names.update(together[0].table.names[np.flatnonzero(held)].tolist())
     return names
+
+
+def as_lines(members: Sequence[str]) -> bytes:
+    """In UTF-8, with no line end after the last."""
+    return (
+        members.table.lines(members.numbers) if isinstance(members, Numbered) else "\n".join(members).encode()
+    )
 
 
 def place_among(members: Sequence[str], name: str) -> int | None:
     if not isinstance(members, Numbered):
         return members.index(name) if name in members else None
-    number = members.table.get(name, -1)
-    place = int((members.numbers == number).argmax())
-    return place if members.numbers[place] == number else None
+    places = (members.numbers == members.table.get(name, -1)).nonzero()[0]
+    return int(places[0]) if len(places) else None

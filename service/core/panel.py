@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +17,9 @@ from service.core.kernel import Floats, Kernel
 from service.core.levels import FRESH_SCALE, Block, Level, Roster, Status
 from service.core.live_marks import live_marks
 from service.core.marks import Marks
-from service.core.names import Positions
+from service.core.names import NameSet, Positions, every_member
 from service.core.price_vector import Mask, PriceVector, Reading, Sessions
 from service.core.times import SECOND
-
-_POSITIONS_A_PRICE = 4
 
 
 def panel_key(frozen: FrozenDay) -> Hashable:
@@ -59,7 +56,13 @@ class Panel:
             [index.currency for _, index in self._rows],
             [frozen.revision for frozen, _ in self._rows],
         )
-        members = _columns(self.carried, [frozen.opening.members() for frozen in days])
+        held = every_member(frozen.opening.members() for frozen in days)
+        members = [member for member in self.carried.prices if member in held]
+        # Such a family stays out of the matrices, so that it fails alone.
+        unpriced = NameSet(held.difference(members))
+        self._apart = [
+            row for row, (one, _) in enumerate(self._rows) if unpriced.among(one.opening.members())
+        ]
         self._vector = PriceVector(self.carried, members)
         self._decimals = [frozen.family.rounding.level for frozen, _ in self._rows]
         self._format = ",".join(f"%.{decimals}f" for decimals in self._decimals)
@@ -104,9 +107,9 @@ class Panel:
         return Block(self.roster, self.day, time_ns, seq, texts, statuses.astype(np.uint8).tobytes(), shares)
 
     def _kernels(self, columns: Positions) -> list[_Currency]:
-        by_currency = defaultdict(list)
+        by_currency, apart = defaultdict(list), set(self._apart)
         for row, (_, index) in enumerate(self._rows):
-            if not index.hedges:
+            if not index.hedges and row not in apart:
                 by_currency[index.currency].append(row)
         currencies = []
         for code, rows in by_currency.items():
@@ -125,7 +128,8 @@ class Panel:
         reading = self._vector.read(board, live, sessions, levels, time_ns, fresh_ns)
         count = len(self._rows)
         units, fresh, unsure = np.zeros(count, np.int64), np.ones(count), np.zeros(count, bool)
-        redo = [row for row, _ in self._hedged]
+        redo = [*self._apart, *(row for row, _ in self._hedged)]
+        unsure[self._apart] = True
         for currency in self._currencies:
             values = reading.prices * self._vector.rates(live.valuer(currency.code, self._fx))
             estimate = currency.kernel.estimate(values)
@@ -177,13 +181,6 @@ class Panel:
                 texts[row], statuses[row] = "", Status.SUSPENDED
             elif statuses[row] == Status.LIVE:
                 statuses[row] = Status.INDICATIVE
-
-
-def _columns(carried: Marks, baskets: Sequence[Sequence[str]]) -> list[str]:
-    """With more positions than prices, taking every price is quicker than finding those that are held."""
-    if sum(map(len, baskets)) > _POSITIONS_A_PRICE * len(carried.prices):
-        return list(carried.prices)
-    return list(dict.fromkeys(chain.from_iterable(baskets)))
 
 
 def _fresh_share(kernel: Kernel, values: Floats, gross: Floats, reading: Reading) -> Floats | float:

@@ -183,8 +183,8 @@ def among(prices: Mapping[str, Price], names: Sequence[str]) -> dict[str, Price]
 
 
 def has_any(prices: Mapping[str, Price], names: Sequence[str]) -> bool:
-    if isinstance(prices, PriceRow) and names and names[0] not in prices:
-        return prices.has_any(names)
+    if isinstance(prices, PriceRow) and names:
+        return names[0] in prices or prices.has_any(names)
     return any(map(prices.__contains__, names))
 
 

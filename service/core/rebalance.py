@@ -13,6 +13,7 @@ from service.core.errors import CalculationError
 from service.core.exact import Price, divide
 from service.core.family import Family
 from service.core.marks import Marks
+from service.core.names import Members
 
 _DEFAULT_START_DIVISOR = 1_000_000
 
@@ -22,7 +23,7 @@ class Composition:
     """Takes effect after the close of `day`. Weights count in proportion to their sum."""
 
     day: date
-    members: tuple[str, ...]
+    members: Members
     amounts: Amounts
     kind: Literal["weight", "shares"] = "weight"
     fixing_date: date | None = None
@@ -40,9 +41,9 @@ class Rebalance:
 def without_departed(rebalance: Rebalance, marks: Marks) -> tuple[Rebalance, list[str]]:
     """Drop members that were removed, are insolvent or have never traded, and name them."""
     composition = rebalance.composition
-    if all(gone.isdisjoint(composition.members) for gone in (marks.removed, marks.insolvent, marks.untraded)):
-        return rebalance, []
     departed = marks.removed | marks.insolvent | marks.untraded
+    if not departed or departed.isdisjoint(composition.members):
+        return rebalance, []
     rows = zip(composition.members, composition.amounts.units(), strict=True)
     kept = {member: units for member, units in rows if member not in departed}
     if not kept:

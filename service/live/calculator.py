@@ -65,7 +65,7 @@ class Calculator:
         self._engine.use({key: panel for key, panel in running if panel.grid.close_ns > self._done_ns})
         days = await self._frozen.load(document, self._done_ns)
         panels = await asyncio.to_thread(build_panels, days, self._engine.panels)
-        published = [] if self._document else (await context.store.levels.latest())[2]
+        published = [] if self._document else (await context.store.levels.latest(with_closes=False))[2]
         self._engine.use(panels)
         self._engine.restore([block for entry in published for block in entry.blocks])
         self._document = document

@@ -1,7 +1,6 @@
 """Listening for HTTP, and answering with a problem."""
 
 import asyncio
-import errno
 import socket
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
@@ -9,8 +8,6 @@ from typing import Any
 
 import orjson
 from aiohttp import web
-
-from service.core.errors import IndexbeatError
 
 Handler = Callable[[Any], Awaitable[web.StreamResponse]]
 
@@ -36,19 +33,6 @@ class Problem(Exception):
             content_type="application/problem+json",
             headers=self.headers,
         )
-
-
-def listen(host: str, port: int) -> socket.socket:
-    """Bound before anything else starts, so that a taken port costs nothing."""
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=4096)
-    except OSError as error:
-        if error.errno == errno.EADDRINUSE:
-            raise IndexbeatError(
-                f"port {port} on {host} is already in use: choose another with --port"
-            ) from None
-        raise IndexbeatError(f"cannot listen on {host}, port {port}: {error.strerror}") from None
 
 
 async def serve_http(

@@ -3,6 +3,7 @@
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 from functools import partial
@@ -19,8 +20,8 @@ from service.core.exact import Price
 from service.core.family import Family
 from service.core.hedge import Hedge
 from service.core.marks import Listing, Marks, UnpricedSpinOff
-from service.core.names import NameTable
-from service.core.price_row import Layout
+from service.core.names import Members, NameTable, Numbered, as_lines
+from service.core.price_row import Layout, among
 from service.core.rates import Quote, Quotes
 from service.core.settle import DayPrices
 from service.store.errors import StoredDataError
@@ -34,12 +35,22 @@ _FAMILY = TypeAdapter(Family)
 _HEDGE = TypeAdapter(Hedge)
 
 
+@dataclass(slots=True)
+class _Blob:
+    value: Any
+    encode: Callable[[Any], bytes]
+    name: str
+
+    def __call__(self) -> bytes:
+        return self.encode(self.value)
+
+
 class BlobWriter:
     """Names values. `bodies` can make each blob again, so that only those a store lacks take memory."""
 
     def __init__(self) -> None:
         self.bodies: dict[str, Callable[[], bytes]] = {}
-        self._named: dict[int, tuple[object, str]] = {}
+        self._named: dict[int, _Blob] = {}
 
     def json(self, value: Any) -> str:
         return self._add(value, encode_json)
@@ -74,11 +85,10 @@ class BlobWriter:
         return {"day": opening.day.isoformat(), "baskets": baskets, "hedges": hedges}
 
     def _add(self, value: Value, encode: Callable[[Value], bytes]) -> str:
-        if id(value) not in self._named:
-            name = digest(encode(value))
-            self._named[id(value)] = (value, name)
-            self.bodies[name] = lambda: encode(value)
-        return self._named[id(value)][1]
+        if not (blob := self._named.get(id(value))):
+            blob = _Blob(value, encode, digest(encode(value)))
+            self._named[id(value)] = self.bodies[blob.name] = blob
+        return blob.name
 
 
 class BlobReader:
@@ -100,7 +110,7 @@ class BlobReader:
         if kind == "members":
             self._values[name] = self._names.numbered(parts[0].decode().split("\n"))
         elif kind == "numbers":
-            self._values[name] = self[head].by_number(np.frombuffer(parts[0], "<i4"))
+            self._values[name] = Numbered(self[head], np.frombuffer(parts[0], "<i4"))
         else:
             self._values[name] = _DECODERS[kind](head, *parts)
 
@@ -132,10 +142,11 @@ def encode_json(value: Any) -> bytes:
 
 
 def encode_marks(marks: Marks) -> bytes:
+    members, texts = list(marks.listings), {one: " ".join(one) for one in set(marks.listings.values())}
     table = {
-        "members": list(marks.listings),
-        "listings": [f"{currency} {exchange}" for currency, exchange in marks.listings.values()],
-        "prices": [_price_json(marks.prices.get(member)) for member in marks.listings],
+        "members": members,
+        "listings": list(map(texts.__getitem__, marks.listings.values())),
+        "prices": list(map(_price_json, map(among(marks.prices, members).get, members))),
         "quotes": _quotes_json(marks.quotes),
         "flags": [sorted(members) for members in (marks.removed, marks.insolvent, marks.untraded)],
         "unpriced": {
@@ -183,11 +194,11 @@ def _encode_family(family: Family) -> bytes:
     return pack(["family", None], [_FAMILY.dump_json(family)])
 
 
-def _encode_members(members: tuple[str, ...]) -> bytes:
-    return pack(["members", None], ["\n".join(members).encode()])
+def _encode_members(members: Members) -> bytes:
+    return pack(["members", None], [as_lines(members)])
 
 
-def _encode_numbers(layout: Layout, names: str, members: tuple[str, ...]) -> bytes:
+def _encode_numbers(layout: Layout, names: str, members: Members) -> bytes:
     try:
         return pack(["numbers", names], [layout.placing(members).places_as_listed().astype("<i4").tobytes()])
     except KeyError:  # a member has since been taken out of the book

@@ -69,6 +69,10 @@ class EmbeddedServer:
         self._process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
+        self.launch()
+        self.wait_until_answering()
+
+    def launch(self) -> None:
         state, folder = self._state, self._state.redis_folder
         folder.mkdir(mode=0o700, exist_ok=True)
         settings = {
@@ -82,6 +86,10 @@ class EmbeddedServer:
             "redis", f"another process is still using the Redis files in {folder}", wait_s=60
         ) as lock:
             self._process = start_tethered(arguments, folder / "server.log", [lock])
+
+    def wait_until_answering(self) -> None:
+        assert self._process
+        state, folder = self._state, self._state.redis_folder
         deadline = time.monotonic() + _START_TIMEOUT_S
         while not is_answering(state):
             if self._process.poll() is not None or time.monotonic() > deadline:

@@ -56,7 +56,7 @@ return 1
 
 _LATEST = """
 local state = redis.call('HMGET', KEYS[1], 'epoch', 'last')
-return {state, redis.call('HVALS', KEYS[2]), redis.call('HVALS', KEYS[3])}
+return {state, ARGV[1] == '1' and redis.call('HVALS', KEYS[2]) or {}, redis.call('HVALS', KEYS[3])}
 """
 
 
@@ -100,12 +100,14 @@ class LevelStream(Stream):
             await self._connection.script(_ANNOUNCE, keys, *marks, now_ms, body, self._limit_bytes, *latest)
         )
 
-    async def latest(self) -> tuple[tuple[str, Position], list[Level], list[LevelEntry]]:
+    async def latest(
+        self, with_closes: bool = True
+    ) -> tuple[tuple[str, Position], list[Level], list[LevelEntry]]:
         """At one moment: the epoch and last position, each index's last close, and the entries that hold
         each index's last intraday level (oldest first, as far as they are kept)."""
         await self.state()  # names the epoch, if the stream is new
         (epoch, last), closes, names = await self._connection.script(
-            _LATEST, [self._keys[2], "levels:closes", "levels:latest"]
+            _LATEST, [self._keys[2], "levels:closes", "levels:latest"], int(with_closes)
         )
         positions = sorted(set(map(Position.parse, names)))
         entries = [

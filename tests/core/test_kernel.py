@@ -2,13 +2,14 @@
 
 from datetime import date
 from fractions import Fraction
+from itertools import chain
 from math import floor
 
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.core.amounts import Amounts
+from service.core.amounts import Amounts, float_units
 from service.core.basket import Basket
 from service.core.board import Board
 from service.core.calendar import Grid
@@ -126,9 +127,13 @@ def test_floats_settle_ordinary_levels_and_leave_twelve_decimals_to_integers():
     assert len(Kernel(baskets, [12] * 200, columns, 10**6).estimate(prices.astype(float)).unsettled) == 200
 
 
-@given(st.lists(st.integers(-(10**90), 10**90) | st.integers(0, 300), min_size=1, max_size=8))
-def test_packed_amounts_come_back_whole_and_as_floats_within_the_stated_roundings(units):
-    amounts = Amounts.of_units(units, 1)
-    assert list(amounts.units()) == units
-    for exact, near in zip(units, amounts.float_units().tolist(), strict=True):
+@given(st.lists(st.lists(signed_shares | st.integers(-(10**90), 10**90), min_size=1, max_size=5), max_size=5))
+def test_packed_amounts_come_back_whole_and_as_floats_within_the_stated_roundings(rows):
+    amounts = [Amounts.of_units(units, 1) for units in rows]
+    assert [list(row.units()) for row in amounts] == rows
+    for exact, near in zip(chain(*rows), float_units(amounts).tolist(), strict=True):
         assert abs(Fraction(near) - exact) <= Fraction(32 * abs(exact), 2**53)
+
+
+def test_shares_too_large_for_a_float_still_give_an_exact_level():
+    assert published([(10**330, 10**6, "USD")], Fraction(10**316), 2) == 100_00

@@ -11,10 +11,9 @@ from websockets.asyncio.client import connect
 from service.cli.closer_process import run_closer
 from service.cli.deployment import Deployment
 from service.cli.roles import Roles
-from service.cli.serving import service_url
 from service.core.times import parse_time
 from service.live.clock import VirtualClock
-from service.live.http import listen
+from service.live.listening import listen, service_url
 
 
 async def until(condition, timeout_s=60):

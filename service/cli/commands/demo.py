@@ -15,7 +15,7 @@ from service.cli.options import Port
 from service.cli.serving import serve
 from service.core.errors import IndexbeatError
 from service.core.times import utc_day
-from service.live.http import listen
+from service.live.listening import listen
 from service.live.logs import configure_logs
 from service.sample.book import sample_files
 

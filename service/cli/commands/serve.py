@@ -5,7 +5,7 @@ import typer
 
 from service.cli.deployment import Deployment
 from service.cli.options import BookPath, Host, LedgerUrl, Port, RedisUrl, State, setting
-from service.cli.roles import parse_roles
+from service.cli.role_names import parse_roles
 from service.cli.serving import serve
 from service.core.errors import IndexbeatError
 from service.live.logs import configure_logs
