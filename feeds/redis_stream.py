@@ -7,12 +7,12 @@ from collections import deque
 from pydantic import Field
 
 from service.book.toml_file import Section
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.times import MILLISECOND, MINUTE
 from service.live.adapters import FeedContext
 from service.live.guard.refusals import BAD_INPUT
 from service.live.intake.pushed import PushedTick, parse_tick, push
-from service.live.logs import Outage
+from service.live.retrying import Outage
 from service.store.errors import StoreUnavailable
 from service.store.inbound import Fields, InboundStream
 from service.store.stream_codec import Position

@@ -6,7 +6,7 @@ from pathlib import Path
 from service.book.problems import Problems
 from service.book.tick_file import read_tick_file
 from service.book.toml_file import Section
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.ticks import Ticks
 from service.core.times import NEVER, SECOND
 from service.live.adapters import FeedContext

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, quote, urlsplit
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.wording import some
 from service.live.adapters import FeedContext
 

@@ -4,7 +4,7 @@ from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.times import SECOND
 from service.live.context import Context
 

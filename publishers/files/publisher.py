@@ -18,12 +18,12 @@ from publishers.files.folder import FORMAT, Issue, read_json
 from publishers.files.layout import header
 from service.book.toml_file import Section
 from service.book.whole_files import write_whole
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.errors import IndexbeatError
 from service.core.times import time_text, utc_day
 from service.core.wording import some
 from service.live.adapters import PublisherContext
-from service.live.logs import Outage
+from service.live.retrying import Outage
 from service.store import documents
 from service.store.ledger import issues
 from service.store.ledger.ledger import Key

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from publishers.fix.tags import Tag
-from service.core.times import MILLISECOND, SECOND, instant, to_datetime
+from service.core.times import MILLISECOND, SECOND, fraction_ns, instant, to_datetime
 
 BEGIN_STRING = "FIX.4.4"
 Pair = tuple[int, str | int]
@@ -118,7 +118,7 @@ def parse_timestamp(text: str) -> int | None:
         start = datetime(year, month, day, hour, minute, tzinfo=UTC)
     except ValueError:
         return None
-    return instant(start) + second * SECOND + int((match[7] or "")[:9].ljust(9, "0"))
+    return instant(start) + second * SECOND + fraction_ns(match[7])
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,7 @@
 """What the routes that feed or operate the service have in common."""
 
 import asyncio
-from collections.abc import Awaitable, Collection, Iterable
+from collections.abc import Awaitable, Collection, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from itertools import islice
 from typing import Any
@@ -32,6 +32,12 @@ OUTCOME = record(
         )
     ),
 )
+
+
+def order_schema(required: Mapping[str, Schema] | None = None, **optional: Schema) -> Schema:
+    """Of what `read_order` reads."""
+    always = record(**(required or {}), reason=REASON)
+    return {**always, "properties": {**always["properties"], **optional}, "additionalProperties": False}
 
 
 async def read_order(request: web.Request, other_keys: Collection[str] = ()) -> tuple[dict[str, Any], str]:

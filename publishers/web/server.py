@@ -11,12 +11,11 @@ from publishers.web.routing import Route, Site
 from service.core.errors import IndexbeatError
 from service.live.access import Grant, Role
 from service.live.adapters import PublisherContext
-from service.live.authorising import authorise, refuse_foreign
+from service.live.authorising import authorise
 from service.live.http import Handler, Problem, serve_http
 from service.store.errors import LedgerUnavailable, StoreUnavailable
 
 _LAST_LEVEL = "/v1/levels/"
-_NOBODY = Grant("", frozenset(), frozenset())
 _log = logging.getLogger(__name__)
 
 
@@ -58,8 +57,6 @@ class WebPublisher:
                 and "/" not in code
             ):
                 try:
-                    if not keys.are_set_up:
-                        refuse_foreign(request)
                     return last_level(site, site.index(code, authorise(request, keys, Role.READ)))
                 except Problem:
                     pass
@@ -71,12 +68,9 @@ class WebPublisher:
         site, keys, handler, role = self.site, self.site.context.keys, route.handler, route.role
         rate = site.options.max_request_rate if role else None
 
-        # A wrapper, since middleware would cost a last-level request a tenth of its speed.
         async def guarded(request: web.Request) -> web.StreamResponse:
             try:
-                if not keys.are_set_up:
-                    refuse_foreign(request)
-                grant = authorise(request, keys, role) if role else _NOBODY
+                grant = authorise(request, keys, role)
                 if rate:
                     self._count_request(grant, rate)
                 return await handler(request, site, grant)

@@ -7,7 +7,7 @@ from service.book.book import Book
 from service.book.reweighting import float_dated, latest_composition, running_reviews
 from service.book.schedule import reviews_between, schedule_of
 from service.core.actions import REMOVALS, ActionType
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.family import Family
 from service.core.times import ONE_DAY
 from service.core.wording import some

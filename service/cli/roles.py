@@ -9,7 +9,7 @@ from typing import Any
 
 from service.cli.failures import first_failure
 from service.cli.role_names import parse_roles
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.errors import IndexbeatError
 from service.live.access import Keys
 from service.live.adapters import Feed, FeedContext, Publisher, PublisherContext, find_adapter

@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.times import DAY, MILLISECOND, time_text
 from service.live.board_follower import BoardFollower
 from service.live.context import Context
-from service.live.logs import Outage
+from service.live.retrying import Outage
 from service.store.archive_codec import Entries, earliest_level_ms, encode_level_chunk, encode_tick_chunk
 from service.store.errors import LedgerUnavailable, StoreUnavailable
 from service.store.ledger.archive import BOARDS, LEVELS, TICKS, Archive, Chunk

@@ -18,13 +18,13 @@ from service.closing.recording import Recorder
 from service.closing.relaying import close_ticks, suspension_ticks
 from service.closing.shelving import Shelver
 from service.closing.standing import Overtaken, Standing
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.levels import Level
 from service.core.times import DAY, MINUTE, ONE_DAY, SECOND, fixing_time, midnight, utc_day
 from service.live.board_follower import BoardFollower
 from service.live.clock import Turn
 from service.live.context import Context
-from service.live.logs import Outage
+from service.live.retrying import Outage
 from service.store.errors import LedgerUnavailable, StoredDataError, StoreUnavailable
 
 _POLL_S = 0.5

@@ -2,7 +2,7 @@
 
 from service.closing.family_alerts import family_alerts
 from service.closing.standing import Standing
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.times import DAY, utc_day
 
 _MOST_FALLBACK_ALERTS = 20

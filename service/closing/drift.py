@@ -13,15 +13,15 @@ from service.book.schedule import schedule_of
 from service.closing.fingerprints import Aspect, Fingerprints, changes, fingerprints
 from service.closing.published import Published, moved_members, published
 from service.closing.standing import Standing, contradiction
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.day import Opening, closing_levels
 from service.core.errors import CalculationError
 from service.core.exact import fixed_text
 from service.core.family import Family
 from service.core.times import ONE_DAY
 from service.store.blob_codec import BlobReader
+from service.store.ledger.database import in_chunks
 from service.store.ledger.records import Event
-from service.store.ledger.writer import in_chunks
 
 _CHECKED = "book_checked"
 _MOST_FINDINGS = 20

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from service.book.book import Book
 from service.book.foresight import lacks
 from service.closing.standing import Standing
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.family import Family
 from service.core.times import ONE_DAY, time_text, utc_day
 

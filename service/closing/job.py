@@ -18,7 +18,7 @@ from service.closing.drafts import (
 from service.closing.inputs import NOT_WM, SETTLE_NS, DayInputs
 from service.closing.reopening import Reopener
 from service.closing.standing import Standing, contradiction
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.errors import CalculationError
 from service.core.family import Family
 from service.core.futures import weights_after

@@ -14,7 +14,7 @@ from service.book.reweighting import rebalance_days
 from service.closing.drafts import OpeningDraft, storable_openings
 from service.closing.inputs import SETTLE_NS
 from service.closing.standing import Standing
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.day import Roll
 from service.core.errors import CalculationError
 from service.core.family import Family

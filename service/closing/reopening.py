@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from service.closing.drafts import OpeningDraft, draft_roll, storable_openings
 from service.closing.published import AsUsed, published
 from service.closing.standing import Standing
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.errors import CalculationError
 from service.core.family import Family
 from service.core.marks import Marks

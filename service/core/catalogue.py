@@ -42,12 +42,3 @@ class ProForma:
 def as_opening(composition: Composition) -> Opening:
     """For code that stores or prices the members of an opening. Its one basket has no index."""
     return Opening(composition.day, {"": Basket(composition.members, composition.amounts, Fraction(1))})
-
-
-@dataclass(frozen=True, slots=True)
-class Alert:
-    """Something that needs a person. `kind` is one of a short list, since it labels a metric."""
-
-    kind: str
-    subject: str
-    message: str

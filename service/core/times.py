@@ -63,7 +63,12 @@ def parse_time(text: str) -> int:
         raise ValueError(f"{text[:40]!r} is not a time: {error}") from None
     if not 1970 <= moment.year < 2262:  # what 64 bits of nanoseconds hold
         raise ValueError(f"{text[:40]!r} is outside the years 1970 to 2261")
-    return instant(moment) + int((fraction or "")[:9].ljust(9, "0"))
+    return instant(moment) + fraction_ns(fraction)
+
+
+def fraction_ns(digits: str | None) -> int:
+    """What follows the point in a count of seconds."""
+    return int((digits or "")[:9].ljust(9, "0"))
 
 
 def time_text(time_ns: int, decimals: int = 3) -> str:

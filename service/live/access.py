@@ -10,7 +10,7 @@ from hashlib import sha256
 from ipaddress import ip_address
 
 from service.core.errors import IndexbeatError
-from service.live.logs import Outage
+from service.live.retrying import Outage
 from service.store.errors import LedgerUnavailable
 from service.store.ledger.ledger import Ledger
 from service.store.ledger.records import Event

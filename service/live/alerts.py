@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.store.bulletin import Bulletin
 from service.store.errors import StoreUnavailable
 

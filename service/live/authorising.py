@@ -8,8 +8,10 @@ from aiohttp import web
 from service.live.access import LOCAL, Grant, Keys, Role, is_loopback
 from service.live.http import Problem
 
+_NOBODY = Grant("", frozenset(), frozenset())
 
-def refuse_foreign(request: web.BaseRequest) -> None:
+
+def _refuse_foreign(request: web.BaseRequest) -> None:
     """With no keys, a page elsewhere must not reach us through the user's browser."""
     host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
     if not _is_local(host):
@@ -23,7 +25,12 @@ def bearer(request: web.BaseRequest) -> str | None:
     return key.strip() if scheme.lower() == "bearer" else None
 
 
-def authorise(request: web.BaseRequest, keys: Keys, role: Role) -> Grant:
+def authorise(request: web.BaseRequest, keys: Keys, role: Role | None) -> Grant:
+    """A route with no `role` needs no key. Raises `Problem`."""
+    if not keys.are_set_up:
+        _refuse_foreign(request)
+    if role is None:
+        return _NOBODY
     if not keys.are_set_up:
         return LOCAL
     if (grant := keys.grant(bearer(request))) is None:

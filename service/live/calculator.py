@@ -4,14 +4,14 @@ import asyncio
 import logging
 import time
 
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.engine import Engine, build_panels
 from service.core.times import MILLISECOND, NEVER, SECOND, time_text
 from service.live.board_follower import BoardFollower
 from service.live.clock import Turn
 from service.live.context import Context
 from service.live.frozen_days import FrozenDays
-from service.live.logs import Outage
+from service.live.retrying import Outage
 from service.live.shard import Shard
 from service.store.documents import FROZEN
 from service.store.errors import StoreUnavailable

@@ -17,7 +17,7 @@ from service.live.alerts import ANSWER_S
 from service.live.calculator import LATEST_NS
 from service.live.context import Context
 from service.live.hub import Hub
-from service.live.logs import Outage
+from service.live.retrying import Outage
 from service.store.errors import StoreUnavailable
 
 _POLL_S = 0.25

@@ -10,8 +10,8 @@ from service.core.errors import IndexbeatError
 from service.core.times import SECOND
 from service.live.context import Context
 from service.live.last_levels import LastLevels
-from service.live.logs import Outage
 from service.live.repeats import Repeats
+from service.live.retrying import Outage
 from service.store.errors import StoreUnavailable
 from service.store.stream_codec import LevelEntry, Position, decode_levels
 

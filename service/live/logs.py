@@ -32,21 +32,3 @@ def configure_logs(level: int = logging.INFO, plain: bool | None = None) -> None
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     for package in ("service", "feeds", "publishers"):
         logging.getLogger(package).setLevel(level)
-
-
-class Outage:
-    """Logs a failure when it begins and when it ends, not at every retry."""
-
-    def __init__(self, log: logging.Logger, what: str) -> None:
-        self._log, self._what = log, what
-        self.cause: str | None = None
-
-    def failed(self, error: Exception) -> None:
-        if self.cause is None:
-            self._log.error("%s is interrupted: %s", self._what, error)
-        self.cause = str(error)
-
-    def ended(self) -> None:
-        if self.cause is not None:
-            self._log.info("%s has resumed", self._what)
-        self.cause = None

@@ -6,7 +6,7 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from service.live.access import Keys, Role
-from service.live.authorising import authorise, refuse_foreign
+from service.live.authorising import authorise
 from service.live.health import Health
 from service.live.http import Problem, serve_http
 
@@ -30,10 +30,8 @@ async def serve_monitor(listener: socket.socket, health: Health, keys: Keys) -> 
 
     async def answer(request: web.BaseRequest) -> web.Response:
         try:
-            if not keys.are_set_up:
-                refuse_foreign(request)
+            authorise(request, keys, Role.READ if request.path == "/metrics" else None)
             if request.path == "/metrics":
-                authorise(request, keys, Role.READ)
                 return await metrics(health)
             if request.path in ("/healthz", "/readyz"):
                 return await (healthz() if request.path == "/healthz" else readyz(health))

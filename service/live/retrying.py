@@ -1,6 +1,7 @@
-"""Waiting for Redis to come back."""
+"""Waiting for something that is away to come back."""
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
@@ -17,3 +18,21 @@ async def until_stored(attempt: Callable[[], Awaitable[Result]]) -> Result:
             return await attempt()
         except StoreUnavailable:
             await asyncio.sleep(_RETRY_S)
+
+
+class Outage:
+    """Logs a failure when it begins and when it ends, not at every retry."""
+
+    def __init__(self, log: logging.Logger, what: str) -> None:
+        self._log, self._what = log, what
+        self.cause: str | None = None
+
+    def failed(self, error: Exception) -> None:
+        if self.cause is None:
+            self._log.error("%s is interrupted: %s", self._what, error)
+        self.cause = str(error)
+
+    def ended(self) -> None:
+        if self.cause is not None:
+            self._log.info("%s has resumed", self._what)
+        self.cause = None

@@ -8,14 +8,12 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
-import orjson
 from numpy.typing import NDArray
 
 from service.core.levels import FRESH_SCALE, Block, Level, Roster, Status
 from service.core.ticks import Ticks
 from service.core.times import MILLISECOND
-from service.store.errors import StoredDataError
-from service.store.packing import pack, unpack
+from service.store.packing import decompressed, deflated, inflated, pack, unpack
 from service.store.stream_codec import (
     TICK_COLUMNS,
     LevelEntry,
@@ -41,12 +39,12 @@ def encode_tick_chunk(entries: Entries) -> list[bytes]:
     stored = (kinds, days, _differences(times_ns), digits, decimals)
     planes = [_planes(column.astype(kind)) for column, kind in zip(stored, TICK_COLUMNS, strict=True)]
     # Numbering the symbols would save a byte a tick, and take several times as long as all the rest.
-    return [pack(None, [_deflated(batches), _run_coded("\n".join(symbols).encode()), *planes])]
+    return [pack(None, [deflated(batches), _run_coded("\n".join(symbols).encode()), *planes])]
 
 
 def decode_tick_chunk(parts: Sequence[bytes]) -> list[tuple[Position, Ticks]]:
     _, (head, names, *planes) = unpack(parts[0])
-    batches, symbols = _inflated(head), _decompressed(names).decode().split("\n")
+    batches, symbols = inflated(head), decompressed(names).decode().split("\n")
     kinds, days, steps, digits, decimals = map(_from_planes, planes, TICK_COLUMNS)
     columns = (kinds, days, np.cumsum((steps >> 1) ^ -(steps & 1)), digits, decimals)
     bounds = pairwise(accumulate((count for _, _, count in batches), initial=0))
@@ -116,15 +114,15 @@ def encode_level_chunk(entries: Entries) -> list[bytes]:
         for part, head, cells in one.pieces(part_count):
             heads[part].append(head)
             bodies[part].append(cells)
-    contents = pack(None, [_deflated([[roster.name for roster in series], described])])
+    contents = pack(None, [deflated([[roster.name for roster in series], described])])
     return [
         contents,
-        *(pack(None, [_deflated(head), *cells]) for head, cells in zip(heads, bodies, strict=True)),
+        *(pack(None, [deflated(head), *cells]) for head, cells in zip(heads, bodies, strict=True)),
     ]
 
 
 def decode_level_chunk(parts: Sequence[bytes]) -> Iterator[LevelEntry]:
-    names, described = _inflated(unpack(parts[0])[1][0])
+    names, described = inflated(unpack(parts[0])[1][0])
     pieces = defaultdict(list)
     for part in parts[1:]:
         for (number, times, named), body in _pieces(part):
@@ -165,11 +163,11 @@ def levels_in_part(part: bytes, index: str, day: date) -> Iterator[tuple[Level, 
 
 def _pieces(part: bytes) -> Iterator[tuple[Any, bytes]]:
     _, (head, *bodies) = unpack(part)
-    return zip(_inflated(head), bodies, strict=True)
+    return zip(inflated(head), bodies, strict=True)
 
 
 def _cells(body: bytes, rows: int, times: int) -> NDArray[np.uint8]:
-    return np.frombuffer(_decompressed(body), np.uint8).reshape(rows, -1, times)
+    return np.frombuffer(decompressed(body), np.uint8).reshape(rows, -1, times)
 
 
 def _columns(cells: NDArray[np.uint8]) -> tuple[list[str], bytes, bytes]:
@@ -190,25 +188,10 @@ def _planes(column: NDArray[Any]) -> bytes:
 
 
 def _from_planes(body: bytes, kind: str) -> NDArray[Any]:
-    planes = np.frombuffer(_decompressed(body), np.uint8).reshape(np.dtype(kind).itemsize, -1)
+    planes = np.frombuffer(decompressed(body), np.uint8).reshape(np.dtype(kind).itemsize, -1)
     return np.ascontiguousarray(planes.T).view(kind).ravel()
 
 
 def _run_coded(data: bytes) -> bytes:
     compressor = zlib.compressobj(1, strategy=zlib.Z_RLE)
     return compressor.compress(data) + compressor.flush()
-
-
-def _deflated(value: Any) -> bytes:
-    return zlib.compress(orjson.dumps(value), 1)
-
-
-def _inflated(body: bytes) -> Any:
-    return orjson.loads(_decompressed(body))
-
-
-def _decompressed(body: bytes) -> bytes:
-    try:
-        return zlib.decompress(body)
-    except zlib.error as error:
-        raise StoredDataError(f"the archive is damaged: {error}") from None

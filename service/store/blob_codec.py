@@ -1,7 +1,6 @@
 """Baskets, marks and definitions as blobs named by their content, so nothing is stored twice."""
 
 import sys
-import zlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -10,7 +9,6 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-import orjson
 from pydantic import TypeAdapter
 
 from service.core.amounts import Amounts
@@ -25,7 +23,7 @@ from service.core.price_row import Layout, among
 from service.core.rates import Quote, Quotes
 from service.core.settle import DayPrices
 from service.store.errors import StoredDataError
-from service.store.packing import digest, pack, unpack
+from service.store.packing import deflated, digest, inflated, pack, unpack
 
 Value = TypeVar("Value")
 OpeningRecord = dict[str, Any]
@@ -65,7 +63,7 @@ class BlobWriter:
         return self._add(family, _encode_family)
 
     def names(self, layout: Layout) -> str:
-        return self._add(layout, lambda _: pack(["names", None], [_deflated(list(layout.places))]))
+        return self._add(layout, lambda _: pack(["names", None], [deflated(list(layout.places))]))
 
     def opening(self, opening: Opening, layout: Layout | None = None) -> OpeningRecord:
         """With a `layout`, members are numbers in its `names`, which must be read first.
@@ -138,7 +136,7 @@ def opening_blobs(record: OpeningRecord) -> list[str]:
 
 
 def encode_json(value: Any) -> bytes:
-    return pack(["json", None], [_deflated(value)])
+    return pack(["json", None], [deflated(value)])
 
 
 def encode_marks(marks: Marks) -> bytes:
@@ -154,11 +152,11 @@ def encode_marks(marks: Marks) -> bytes:
             for member, terms in marks.unpriced.items()
         },
     }
-    return pack(["marks", marks.day.isoformat()], [_deflated(table)])
+    return pack(["marks", marks.day.isoformat()], [deflated(table)])
 
 
 def _decode_marks(day: str, body: bytes) -> Marks:
-    table = _inflated(body)
+    table = inflated(body)
     members = list(map(sys.intern, table["members"]))
     listings = {text: Listing(*text.split(" ", 1)) for text in set(table["listings"])}
     removed, insolvent, untraded = map(frozenset, table["flags"])
@@ -182,11 +180,11 @@ def _decode_marks(day: str, body: bytes) -> Marks:
 
 
 def _encode_prices(prices: DayPrices) -> bytes:
-    return pack(["prices", None], [_deflated([prices.closes, prices.opens, _quotes_json(prices.fixings)])])
+    return pack(["prices", None], [deflated([prices.closes, prices.opens, _quotes_json(prices.fixings)])])
 
 
 def _decode_prices(_: None, body: bytes) -> DayPrices:
-    closes, opens, fixings = _inflated(body)
+    closes, opens, fixings = inflated(body)
     return DayPrices(closes, opens, _json_quotes(fixings))
 
 
@@ -236,18 +234,10 @@ def _json_quotes(quotes: Mapping[str, list[Any]]) -> Quotes:
     }
 
 
-def _deflated(value: Any) -> bytes:
-    return zlib.compress(orjson.dumps(value, option=orjson.OPT_SORT_KEYS), 1)
-
-
-def _inflated(body: bytes) -> Any:
-    return orjson.loads(zlib.decompress(body))
-
-
 _DECODERS: dict[str, Callable[..., Any]] = {
-    "json": lambda _, body: _inflated(body),
+    "json": lambda _, body: inflated(body),
     "marks": _decode_marks,
-    "names": lambda _, body: NameTable(_inflated(body)),
+    "names": lambda _, body: NameTable(inflated(body)),
     "prices": _decode_prices,
     "family": lambda _, body: _FAMILY.validate_json(body),
     "shares": lambda head, body: Amounts(body, head[0], int(head[1])),

@@ -1,6 +1,7 @@
 """The envelope of every stored value: a format version, a JSON head, and binary parts."""
 
 import struct
+import zlib
 from collections.abc import Sequence
 from hashlib import sha256
 from typing import Any
@@ -37,3 +38,18 @@ def unpack(packed: bytes) -> tuple[Any, list[bytes]]:
 def digest(body: bytes) -> str:
     """The name that a blob is stored under: 128 bits of its SHA-256."""
     return sha256(body).hexdigest()[:32]
+
+
+def deflated(value: Any) -> bytes:
+    return zlib.compress(orjson.dumps(value, option=orjson.OPT_SORT_KEYS), 1)
+
+
+def inflated(body: bytes) -> Any:
+    return orjson.loads(decompressed(body))
+
+
+def decompressed(body: bytes) -> bytes:
+    try:
+        return zlib.decompress(body)
+    except zlib.error as error:
+        raise StoredDataError(f"stored data is damaged: {error}") from None

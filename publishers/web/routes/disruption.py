@@ -5,8 +5,9 @@ from functools import partial
 
 from aiohttp import web
 
-from publishers.web.bodies import REASON, read_order, status_after
+from publishers.web.bodies import order_schema, read_order, status_after
 from publishers.web.routing import Route, Site, json_response
+from publishers.web.schemas import TEXT, TIME, listing, record
 from publishers.web.turns import Turns
 from service.core.family import Family
 from service.core.ticks import Kind, Tick, Ticks
@@ -50,15 +51,15 @@ async def _change(kind: str, request: web.Request, site: Site, grant: Grant) -> 
     if not isinstance(whole_family := body.get("whole_family", False), bool):
         raise Problem(400, "`whole_family` must be true or false")
     family, index = site.service.catalogue.definitions.indices[name]
-    record = site.part(_Record)
-    async with record.turn:
+    changes = site.part(_Record)
+    async with changes.turn:
         now_ns = site.service.clock.now_ns()
         # West of Greenwich a last day runs on past midnight UTC.
         running = family.indices_on(utc_day(now_ns) - ONE_DAY) if kind == SUSPENDED else family.indices
         names = [site.index(one.id, grant) for one in running if whole_family or one.id == name]
         if not names:
             raise Problem(409, f"{name} ended on {index.end_date}")
-        changed = await asyncio.to_thread(record.change, kind, family, names, now_ns, grant.name, reason)
+        changed = await asyncio.to_thread(changes.change, kind, family, names, now_ns, grant.name, reason)
         if not changed:
             raise Problem(409, _no_change(kind, name, index.hedges))
         status = await status_after(_tell_calculator(site, kind, changed, now_ns))
@@ -84,26 +85,14 @@ def _no_change(kind: str, name: str, underlying: str | None) -> str:
     )
 
 
-_BODY = {
-    "type": "object",
-    "required": ["reason"],
-    "additionalProperties": False,
-    "properties": {
-        "reason": REASON,
-        "whole_family": {"type": "boolean", "default": False},
-    },
-}
-_ANSWER = {
-    "type": "object",
-    "required": ["kind", "indices", "time", "reason", "disruption"],
-    "properties": {
-        "kind": {"enum": [SUSPENDED, RESUMED]},
-        "indices": {"type": "array", "items": {"type": "string"}},
-        "time": {"type": "string", "format": "date-time"},
-        "reason": {"type": "string"},
-        "disruption": {"enum": ["stop", "last_prices"]},
-    },
-}
+_BODY = order_schema(whole_family={"type": "boolean", "default": False})
+_ANSWER = record(
+    kind={"enum": [SUSPENDED, RESUMED]},
+    indices=listing(TEXT),
+    time=TIME,
+    reason=TEXT,
+    disruption={"enum": ["stop", "last_prices"]},
+)
 ROUTES = [
     Route("POST", path, partial(_change, kind), Role.OPERATE, summary, body=_BODY, returns=_ANSWER)
     for path, kind, summary in (

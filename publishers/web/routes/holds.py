@@ -113,13 +113,8 @@ async def _release_level(request: web.Request, site: Site, grant: Grant) -> web.
         time_ns = counts_from_ns  # a level was calculated meanwhile, and a release must be later than it
 
 
-_ORDER = {**record(reason=bodies.REASON), "additionalProperties": False}
-_RELEASE = {**_ORDER, "properties": {"reason": bodies.REASON, "price": bodies.PRICE}}
-_OVERRIDE = {
-    **_ORDER,
-    "required": ["price", "reason"],
-    "properties": {"price": bodies.PRICE, "reason": bodies.REASON, "pin": {"type": "boolean"}},
-}
+_RELEASE = bodies.order_schema(price=bodies.PRICE)
+_OVERRIDE = bodies.order_schema({"price": bodies.PRICE}, pin={"type": "boolean"})
 _PRICE_ANSWER = record(symbol=TEXT, price=NUMBER, kind=TEXT, date=DATE, time=TIME, reason=TEXT)
 ROUTES = [
     Route("POST", path, handler, Role.OPERATE, summary, body=body, returns=returns)
@@ -130,7 +125,7 @@ ROUTES = [
             "/v1/indices/{index}/release",
             _release_level,
             "Publish a held index's next level, whatever its move",
-            _ORDER,
+            bodies.order_schema(),
             record(indices=listing(TEXT), level=NUMBER, time=TIME, reason=TEXT),
         ),
     )

@@ -12,7 +12,7 @@ from publishers.web import bodies
 from publishers.web.routing import Route, Site, json_response
 from publishers.web.schemas import DATE, NUMBER, TEXT, TIME, listing, nullable, record
 from publishers.web.turns import Turns
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.times import parse_time, time_text
 from service.live.access import Grant, Role
 from service.live.alerts import MOST_LISTED

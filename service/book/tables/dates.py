@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from service.book.tables.columns import squashed
 from service.book.tables.formats import FileFormat, how_to_set
-from service.core.times import SECOND, instant, parse_time
+from service.core.times import SECOND, fraction_ns, instant, parse_time
 
 # English, German, French, Spanish, Italian and Dutch. Any start of three letters or more will do.
 _MONTHS = (
@@ -103,15 +103,15 @@ class DateReader:
             return parse_time(text)
         except ValueError:
             if epoch := _EPOCH.fullmatch(text):
-                return int(epoch[1]) * SECOND + _nanoseconds(epoch[2] or epoch[3])
+                return int(epoch[1]) * SECOND + fraction_ns(epoch[2] or epoch[3])
             if not (stamp := _STAMP.fullmatch(text)):
                 if not self._form.zone or not looks_like_date(text):
                     raise
                 return self._local(text, datetime.combine(self.day(text), time(0)))
         moment = datetime.combine(self.day(stamp[1]), _clock(*stamp.group(2, 3, 4, 6)))
         if zone := stamp[7]:
-            return parse_time(moment.isoformat() + zone.upper().replace("GMT", "Z")) + _nanoseconds(stamp[5])
-        return self._local(text, moment) + _nanoseconds(stamp[5])
+            return parse_time(moment.isoformat() + zone.upper().replace("GMT", "Z")) + fraction_ns(stamp[5])
+        return self._local(text, moment) + fraction_ns(stamp[5])
 
     def _local(self, text: str, moment: datetime) -> int:
         if not self._form.zone:
@@ -172,7 +172,3 @@ class DateReader:
             if min(first, second) <= 12 < max(first, second) <= 31:
                 shown.setdefault("day_first" if first > second else "month_first", match[0])
         return shown
-
-
-def _nanoseconds(fraction: str | None) -> int:
-    return int((fraction or "")[:9].ljust(9, "0"))

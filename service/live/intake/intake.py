@@ -9,7 +9,7 @@ from typing import Any
 
 from service.book.guard_settings import DEFAULT_PRIORITY
 from service.book.settings import SETTINGS_FILE
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.errors import IndexbeatError
 from service.core.marks import Marks
 from service.core.times import utc_day
@@ -25,8 +25,7 @@ from service.live.intake.latest import Latest
 from service.live.intake.shared_holds import SharedHolds
 from service.live.intake.tally import Tally
 from service.live.intake.tick_log import TickLog
-from service.live.logs import Outage
-from service.live.retrying import until_stored
+from service.live.retrying import Outage, until_stored
 from service.store.errors import StoreUnavailable
 
 FLUSH_S = 0.05

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
-from service.core.catalogue import Alert
+from service.core.alert import Alert
 from service.core.times import MINUTE, utc_day
 from service.live.alerts import MOST_LISTED
 from service.live.guard.guard import Guard

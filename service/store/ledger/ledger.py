@@ -18,7 +18,7 @@ from service.core.settle import DayPrices
 from service.store.blob_codec import BlobReader, opening_blobs
 from service.store.errors import StoredDataError
 from service.store.ledger import tables
-from service.store.ledger.database import Database
+from service.store.ledger.database import Database, in_chunks
 from service.store.ledger.records import (
     WITHDRAWN,
     Event,
@@ -30,7 +30,7 @@ from service.store.ledger.records import (
     StoredEvent,
     StoredOpening,
 )
-from service.store.ledger.writer import Writer, in_chunks
+from service.store.ledger.writer import Writer
 
 Key = tuple[str, date]
 """A family and a day."""

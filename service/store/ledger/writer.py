@@ -1,9 +1,9 @@
 """One transaction's additions to the ledger."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any, TypeVar
+from typing import Any
 
 import orjson
 from sqlalchemy import Column, Connection, Table, func, insert, select
@@ -13,15 +13,9 @@ from service.core.levels import Level
 from service.core.settle import DayPrices
 from service.store.blob_codec import BlobWriter
 from service.store.ledger import tables
+from service.store.ledger.database import in_chunks
 from service.store.ledger.records import Event, OpeningCause, Source, StoredClosing, StoredOpening, exact_text
 from service.store.ledger.seals import row_hash, seal
-
-Item = TypeVar("Item")
-_ROWS_A_STATEMENT = 500
-
-
-def in_chunks(items: Sequence[Item]) -> Iterator[Sequence[Item]]:
-    return (items[at : at + _ROWS_A_STATEMENT] for at in range(0, len(items), _ROWS_A_STATEMENT))
 
 
 class Writer:
