@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import socket
 import subprocess
 import time
@@ -15,6 +16,8 @@ from service.store.errors import StoreUnavailable
 from service.store.state_folder import StateFolder
 
 _START_TIMEOUT_S = 120
+# Left to itself glibc comes to put stream entries in its heap, where the dropped ones leave holes for good.
+_LARGE_VALUES_MAPPED = {"MALLOC_MMAP_THRESHOLD_": "131072"}
 _log = logging.getLogger(__name__)
 
 # The shell stops the server when its standard input closes, which it does however we end, SIGKILL included.
@@ -58,6 +61,7 @@ def start_tethered(
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=subprocess.STDOUT,
+            env={**_LARGE_VALUES_MAPPED, **os.environ},
             pass_fds=keep_open,
             start_new_session=True,  # Ctrl-C is for us; the server must outlive our last write
         )
