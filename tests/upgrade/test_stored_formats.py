@@ -1,0 +1,73 @@
+"""What earlier releases stored opens whole, and what a later one stored is refused."""
+
+import asyncio
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+from sqlalchemy import text
+
+from service.store.errors import StoredDataError
+from service.store.packing import FORMAT, pack, unpack
+from service.store.store import Store
+from tests.support.books import history, write_book
+from tests.support.closing import closes, ledger_of, succeeds
+from tests.support.commands import indexbeat
+from tests.support.streams import levels, so_far
+from tests.upgrade.sample import STOPPED_AT, close_day, serving
+
+
+@pytest.fixture(params=["format_1"])
+def book(request, tmp_path):
+    with tarfile.open(Path(__file__).with_name(f"{request.param}.tar.gz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def includes(found, stored):
+    """A later release may add fields."""
+    return all(old.items() <= new.items() for new, old in zip(found, stored, strict=True))
+
+
+def test_its_ledger_and_archive_verify_without_its_redis(book):
+    for path in (book / ".state/redis/appendonlydir").iterdir():
+        path.unlink()
+    assert succeeds("verify", book).out.startswith("verified 15 closes and 85 intraday levels\n")
+
+
+async def test_a_service_goes_on_from_it(book):
+    published = json.loads((book / "published.json").read_text())
+    async with serving(book, STOPPED_AT) as service:
+        assert includes((await service.get("/v1/levels"))["levels"], published["last"]["levels"])
+        async with service.websocket({"indices": "*", "cursor": published["cursor"]}) as socket:
+            assert includes(levels(await so_far(socket)), published["streamed"])
+        await service.roles.intake.sync()
+        assert [(alert.kind, alert.subject) for alert in await service.alerts()] == [("price_held", "B")]
+        await service.advance_to("2026-04-01T15:00:00Z")
+        before = next(level for level in published["last"]["levels"] if level["index"] == "WP")
+        after = await service.level("WP")
+        assert (after["level"], after["seq"]) == (before["level"], before["seq"] + 1)
+        await close_day(service, book, "2026-04-01")
+    assert closes(book) == history(book)
+    assert "verified 20 closes" in (await asyncio.to_thread(succeeds, "verify", book)).out
+
+
+def test_a_later_ledger_is_refused(tmp_path):
+    with ledger_of(write_book(tmp_path)) as ledger, ledger.database.writing() as connection:
+        connection.execute(text("UPDATE alembic_version SET version_num = '99'"))
+    result = indexbeat("close", tmp_path)
+    assert (result.code, "the ledger has format 99" in result.err) == (1, True)
+
+
+async def test_a_later_redis_state_is_refused(redis_url):
+    store = Store(redis_url, 1, 1)
+    await store.connection.client.set(store.connection.key("format"), 99)
+    with pytest.raises(StoredDataError, match="state of format 99"):
+        await store.connection.check()
+    await store.close()
+
+
+def test_a_later_stored_value_is_refused():
+    with pytest.raises(StoredDataError, match=f"has format {FORMAT + 1}"):
+        unpack(bytes([FORMAT + 1]) + pack("anything")[1:])
