@@ -1,12 +1,13 @@
 """The entries of the tick stream and the level stream."""
 
+import sys
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import numpy as np
 import orjson
@@ -17,6 +18,7 @@ from service.store.packing import pack, unpack
 
 TICK_COLUMNS = ("u1", "<i4", "<i8", "<i8", "u1")
 _packed_rosters: WeakKeyDictionary[Roster, bytes] = WeakKeyDictionary()
+_rosters_in_use: WeakValueDictionary[bytes, Roster] = WeakValueDictionary()
 
 
 class Position(NamedTuple):
@@ -113,8 +115,9 @@ def _pack_roster(roster: Roster) -> bytes:
     return _packed_rosters[roster]
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4)  # few, since each can take megabytes, and any revised basket makes a new one
 def _unpack_roster(packed: bytes) -> Roster:
-    name, indices, currencies, revisions = orjson.loads(zlib.decompress(packed))
-    shared: dict[str, str] = {}
-    return Roster(name, indices, [shared.setdefault(code, code) for code in currencies], revisions)
+    if (roster := _rosters_in_use.get(packed)) is None:
+        name, indices, codes, revisions = orjson.loads(zlib.decompress(packed))
+        roster = _rosters_in_use[packed] = Roster(name, indices, list(map(sys.intern, codes)), revisions)
+    return roster

@@ -1,12 +1,16 @@
+import weakref
+from datetime import date
+
 import pytest
 
 from service.core.errors import IndexbeatError
+from service.core.levels import Block, Roster
 from service.core.times import MILLISECOND
 from service.store.connection import Connection, without_password
 from service.store.errors import StoredDataError
 from service.store.packing import pack, unpack
 from service.store.store import Store
-from service.store.stream_codec import Position, decode_ticks
+from service.store.stream_codec import Position, decode_levels, decode_ticks, encode_levels
 from tests.core.test_board import Ticks, tick
 
 
@@ -60,3 +64,14 @@ def test_no_message_shows_a_password(url):
 def test_a_mistyped_url_is_named(url):
     with pytest.raises(IndexbeatError, match="is no Redis URL"):
         Connection(url)
+
+
+def test_a_roster_stays_one_object_while_it_is_held_and_is_not_kept_for_long_after():
+    def through_the_stream(revision):
+        block = Block(Roster("I", ["I"], ["USD"], [revision]), date(2026, 3, 3), 1, 1, ["1.00"], b"\0", b"\0")
+        return decode_levels(Position(), encode_levels([block])).blocks[0].roster
+
+    held, dropped = through_the_stream(1), weakref.ref(through_the_stream(2))
+    for revision in range(3, 20):
+        through_the_stream(revision)
+    assert (through_the_stream(1) is held, dropped()) == (True, None)
