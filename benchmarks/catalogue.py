@@ -11,6 +11,7 @@ from service.core.times import ONE_DAY
 
 START = date(2026, 3, 2)
 _CURRENCIES = ("USD", "EUR", "GBp", "JPY")
+_DAYS = 11
 _PAYERS_A_DAY = 0.01
 # Whole UTC days are the hardest hours: one day is closed while the next is already ticking.
 _FAMILY = """\
@@ -55,7 +56,7 @@ def write_catalogue(book: Path, load: Load, interval_s: int = 1) -> Path:
             rows = zip(members, weights, strict=True)
             compositions.writelines(f"{family},{START},{names[at]},{weight:.8f}\n" for at, weight in rows)
     closes = random.uniform(10, 500, load.instruments).tolist()
-    days = [START + ONE_DAY * later for later in range(5)]
+    days = [START + ONE_DAY * later for later in range(_DAYS)]
     payers = [
         (day, at)
         for day in days[1:]

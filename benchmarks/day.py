@@ -1,14 +1,15 @@
-"""Memory over a simulated day of the whole catalogue, from one close past the next.
+"""Memory of the whole catalogue over a simulated day, or with the argument `week` over seven.
 
-A day of one-second ticks would take hours, so this one ticks and trades each minute. Ten hours come
-first, in which the streams in Redis reach their bounds.
+A day of one-second ticks would take hours, so it ticks and trades less often.
 """
 
 import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import orjson
 
@@ -19,42 +20,63 @@ from benchmarks.report import report
 from service.cli.deployment import Deployment
 from service.cli.serving import serve
 from service.cli.simulation import Simulation
-from service.core.times import HOUR, ONE_DAY, midnight, parse_time
+from service.core.times import DAY, HOUR, ONE_DAY, midnight, parse_time
 from service.live.logs import configure_logs
 
-_INTERVAL_S = 60
 _FIRST_NS = midnight(START + ONE_DAY) + 14 * HOUR
-_DAY_NS = (midnight(START + 2 * ONE_DAY) + HOUR, midnight(START + 3 * ONE_DAY) + HOUR)
+_FROM_NS = midnight(START + 2 * ONE_DAY) + HOUR
 
 
-def simulate(book: Path, port: int) -> None:
+@dataclass(frozen=True)
+class Span:
+    """The streams' bounds are such that they are reached before `_FROM_NS`."""
+
+    days: int
+    interval_s: int
+    stream_mb: int
+    hours_compared: int
+
+    @property
+    def until_ns(self) -> int:
+        return _FROM_NS + self.days * DAY + self.hours_compared * HOUR
+
+
+SPANS = {"day": Span(1, 60, 128, 1), "week": Span(7, 1800, 6, 20)}
+
+
+def simulate(span: Span, book: Path, port: int) -> None:
     configure_logs()
-    feeds = {"simulator": {"interval": _INTERVAL_S}}
-    serve(Deployment.of(book, port=port), Simulation(_FIRST_NS, 1e6, feeds, _DAY_NS[1] + HOUR))
+    feeds = {"simulator": {"interval": span.interval_s}}
+    serve(Deployment.of(book, port=port), Simulation(_FIRST_NS, 1e6, feeds, span.until_ns + HOUR))
 
 
-def main() -> bool:
+def measure(name: str) -> bool:
+    span = SPANS[name]
     with tempfile.TemporaryDirectory() as scratch:
-        book, port = write_catalogue(Path(scratch) / "book", FULL, _INTERVAL_S), free_port()
-        with running([sys.executable, "-m", __spec__.name, book, port], Path(scratch) / "log") as service:
-            samples = _sample(service, port)
-    first_mb, last_mb, peak_mb = (
-        next(mb for time_ns, mb in samples if time_ns >= _DAY_NS[0]),
-        samples[-1][1],
-        max(mb for _, mb in samples),
-    )
+        book, port = write_catalogue(Path(scratch) / "book", FULL, span.interval_s), free_port()
+        (book / "indexbeat.toml").write_text(
+            f"[retention]\nticks_mb = {span.stream_mb}\nlevels_mb = {span.stream_mb}\n"
+        )
+        command = [sys.executable, "-m", __spec__.name, name, book, port]
+        with running(command, Path(scratch) / "log") as service:
+            samples = _sample(service, port, span.until_ns)
+    daily_mb = [
+        median(mb for time_ns, mb in samples if 0 <= time_ns - first_ns < span.hours_compared * HOUR)
+        for first_ns in range(_FROM_NS, span.until_ns, DAY)
+    ]
+    peak_mb = max(mb for _, mb in samples)
     return report(
-        "Memory over a simulated day, Redis included",
-        f"{first_mb:,.0f} MB, then {last_mb:,.0f} MB 24 hours later; peak {peak_mb:,.0f} MB",
+        f"Memory over a simulated {name}, Redis included",
+        f"{' → '.join(f'{mb:,.0f}' for mb in daily_mb)} MB, a day apart; peak {peak_mb:,.0f} MB",
         "",
         "Flat (within 5%), and 2 GB or less",
-        last_mb <= 1.05 * first_mb and peak_mb <= 2000,
+        daily_mb[-1] <= 1.05 * daily_mb[0] and peak_mb <= 2000,
     )
 
 
-def _sample(service: subprocess.Popen[bytes], port: int) -> list[tuple[int, float]]:
+def _sample(service: subprocess.Popen[bytes], port: int, until_ns: int) -> list[tuple[int, float]]:
     samples: list[tuple[int, float]] = []
-    while not samples or samples[-1][0] < _DAY_NS[1]:
+    while not samples or samples[-1][0] < until_ns:
         if service.poll() is not None:
             raise RuntimeError("the service has stopped")
         time.sleep(1)
@@ -64,7 +86,7 @@ def _sample(service: subprocess.Popen[bytes], port: int) -> list[tuple[int, floa
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        simulate(Path(sys.argv[1]), int(sys.argv[2]))
+    if sys.argv[2:]:
+        simulate(SPANS[sys.argv[1]], Path(sys.argv[2]), int(sys.argv[3]))
     else:
-        sys.exit(not main())
+        sys.exit(not measure(sys.argv[1] if sys.argv[1:] else "day"))

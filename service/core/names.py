@@ -26,7 +26,8 @@ class Numbered(Sequence[str]):
         return len(self.numbers)
 
     def __getitem__(self, at: Any) -> Any:
-        return tuple(self)[at] if isinstance(at, slice) else self.table.names[self.numbers[at]]
+        found = self.table.names[self.numbers[at]]
+        return tuple(found) if isinstance(at, slice) else found
 
     def __iter__(self) -> Iterator[str]:
         names: list[str] = self.table.names.take(self.numbers).tolist()
@@ -151,9 +152,9 @@ def every_member(baskets: Iterable[Sequence[str]]) -> set[str]:
 
 def as_lines(members: Sequence[str]) -> bytes:
     """In UTF-8, with no line end after the last."""
-    return (
-        members.table.lines(members.numbers) if isinstance(members, Numbered) else "\n".join(members).encode()
-    )
+    if isinstance(members, Numbered):
+        return members.table.lines(members.numbers)
+    return "\n".join(members).encode()
 
 
 def place_among(members: Sequence[str], name: str) -> int | None:

@@ -34,12 +34,9 @@ class Quotients:
 
     def __init__(self, numerators: Amounts, denominators: NDArray[np.int64]) -> None:
         self._numerators, self._denominators = numerators, denominators
-        digits, under = (
-            numerators.signed_bytes() * _BYTE_WEIGHTS[: numerators.width],
-            denominators.astype(float),
-        )
+        digits = numerators.signed_bytes() * _BYTE_WEIGHTS[: numerators.width]
         lower, upper = digits[:, :_EXACT_BYTES].sum(axis=1), digits[:, _EXACT_BYTES:].sum(axis=1)
-        over = upper + lower
+        over, under = upper + lower, denominators.astype(np.float64)
         self._high = over / under
         self._halves = _halves(self._high)
         product = self._high * under
