@@ -10,7 +10,7 @@ from service.core.settle import DayPrices
 from service.store.ledger.ledger import Ledger
 from service.store.ledger.records import Source
 
-_CACHED_DAYS = 3
+_CACHED_DAYS = 2
 
 
 class Observed(Mapping[date, DayPrices]):

@@ -1,9 +1,11 @@
 """The latest prices, by the date of their own session: all that the accepted ticks add up to."""
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from fractions import Fraction
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,20 +22,22 @@ Integers = NDArray[np.int64]
 class SessionPrices:
     """By slot, in millionths. Zero is no price."""
 
-    def __init__(self, size: int) -> None:
-        self._table = np.zeros((6, size), np.int64)
+    ROWS = 6
+
+    def __init__(self, table: Integers) -> None:
+        self.table = table
         self._name_rows()
 
     def grow(self, size: int) -> None:
         if size > len(self.last):
-            self._table = np.pad(self._table, ((0, 0), (0, size + size // 8 - len(self.last))))
+            self.table = np.pad(self.table, ((0, 0), (0, size + size // 8 - len(self.last))))
             self._name_rows()
 
     def fingerprint(self) -> int:
-        return zlib.crc32(self._table.data)
+        return zlib.crc32(self.table.data)
 
     def _name_rows(self) -> None:
-        self.first, self.first_ns, self.last, self.last_ns, self.close, self.close_ns = self._table
+        self.first, self.first_ns, self.last, self.last_ns, self.close, self.close_ns = self.table
 
     def trade(self, slots: NDArray[np.intp], times_ns: Integers, prices: Integers) -> None:
         """Latest is by the trade's own time; on equal times the later arrival wins."""
@@ -43,6 +47,14 @@ class SessionPrices:
         self.last[slots[newer]], self.last_ns[slots[newer]] = prices[newer], times_ns[newer]
         earlier = np.flatnonzero((self.first[slots] == 0) | (times_ns < self.first_ns[slots]))[::-1]
         self.first[slots[earlier]], self.first_ns[slots[earlier]] = prices[earlier], times_ns[earlier]
+
+
+class BoardImage(NamedTuple):
+    """A board as it lies in memory, which is far quicker to save and to load than its `snapshot`."""
+
+    symbols: Sequence[str]
+    tables: Mapping[date, Integers]  # of `SessionPrices`, with a column for each symbol
+    others: Ticks
 
 
 class Board:
@@ -55,6 +67,23 @@ class Board:
         self._index_closes: dict[date, dict[str, Tick]] = {}
         self.suspended: dict[str, int] = {}  # since when
         self.released: dict[str, int] = {}  # when last
+
+    @staticmethod
+    def of(image: BoardImage) -> "Board":
+        board = Board()
+        board._slots = {symbol: slot for slot, symbol in enumerate(image.symbols)}
+        board._sessions = {day: SessionPrices(table.copy()) for day, table in image.tables.items()}
+        board.apply(image.others)
+        return board
+
+    def image(self) -> BoardImage:
+        """Without the symbols that have no price left."""
+        priced = np.zeros(len(self._slots), np.bool_)
+        for prices in self._sessions.values():
+            prices.grow(len(priced))
+            priced |= prices.table[:, : len(priced)].any(axis=0)
+        tables = {day: prices.table.compress(priced, axis=1) for day, prices in self._sessions.items()}
+        return BoardImage(list(compress(self._slots, priced.tolist())), tables, Ticks.of(self._other_ticks()))
 
     def slots(self, symbols: Sequence[str]) -> NDArray[np.intp]:
         slots = self._slots
@@ -152,7 +181,10 @@ class Board:
             yield from (Tick(index, kind, utc_day(time_ns), time_ns) for index, time_ns in times.items())
 
     def _writable(self, day: date) -> SessionPrices:
-        return self.session(day) or self._sessions.setdefault(day, SessionPrices(len(self._slots)))
+        if day not in self._sessions:
+            self._sessions[day] = SessionPrices(np.zeros((SessionPrices.ROWS, len(self._slots)), np.int64))
+        self._sessions[day].grow(len(self._slots))
+        return self._sessions[day]
 
     def _apply_prices(self, ticks: Ticks) -> None:
         is_price, is_close = ticks.kinds <= Kind.CLOSE, ticks.kinds == Kind.CLOSE

@@ -3,7 +3,7 @@
 import asyncio
 
 from service.core.board import Board
-from service.store.stream_codec import Position, decode_ticks, encode_ticks
+from service.store.stream_codec import Position, decode_board, decode_ticks, encode_board
 from service.store.streams import END, Page
 from service.store.tick_stream import Checkpoint, TickStream
 
@@ -38,13 +38,12 @@ class BoardFollower:
 
     async def save_checkpoint(self) -> None:
         assert self.epoch is not None
-        checkpoint = Checkpoint(self.epoch, self.position, encode_ticks(self.board.snapshot()))
+        checkpoint = Checkpoint(self.epoch, self.position, encode_board(self.board))
         await self._stream.save_checkpoint(checkpoint)
         self.bytes_since_checkpoint = 0
 
     async def _restore(self, state: Page) -> None:
         checkpoint = await self._stream.checkpoint()
         if checkpoint and checkpoint.epoch == state.epoch and checkpoint.position > self.position:
-            self.board, self.position = Board(), checkpoint.position
-            self.board.apply(decode_ticks(checkpoint.body))
+            self.board, self.position = decode_board(checkpoint.body), checkpoint.position
         self.epoch, self.position = state.epoch, max(self.position, state.trimmed)

@@ -9,8 +9,8 @@ from service.core.times import MILLISECOND
 from service.live.recorded import Recorded
 from service.live.recorded_reader import Entry
 from service.store.archive_codec import decode_tick_chunk
-from service.store.ledger.archive import BOARDS
-from service.store.stream_codec import Position, decode_ticks
+from service.store.ledger.archive import BOARDS, Chunk
+from service.store.stream_codec import Position, decode_board
 
 _GIVEN_BACK_MS = 10_000  # within this, a calculator that outlived Redis has written its board back
 
@@ -58,17 +58,17 @@ class BoardReplay:
         if saved and max(self._position, chunk.last if chunk else Position()) < saved.position <= (
             time_ms + 1,
         ):
-            await asyncio.to_thread(
-                lambda: self._start(saved.epoch, saved.position, decode_ticks(saved.body))
-            )
+            self._start(saved.epoch, saved.position, await asyncio.to_thread(decode_board, saved.body))
         elif chunk and chunk.last > self._position:
-            await asyncio.to_thread(
-                lambda: self._start(chunk.epoch, *decode_tick_chunk(recorded.archive.parts(chunk))[0])
-            )
+            self._start(chunk.epoch, *await asyncio.to_thread(self._archived_board, chunk))
 
-    def _start(self, epoch: str, position: Position, snapshot: Ticks) -> None:
-        self.board, self._epoch, self._position, self.is_whole = Board(), epoch, position, True
-        self.board.apply(snapshot)
+    def _archived_board(self, chunk: Chunk) -> tuple[Position, Board]:
+        (position, snapshot), board = decode_tick_chunk(self._recorded.archive.parts(chunk))[0], Board()
+        board.apply(snapshot)
+        return position, board
+
+    def _start(self, epoch: str, position: Position, board: Board) -> None:
+        self.board, self._epoch, self._position, self.is_whole = board, epoch, position, True
         self._reader = self._recorded.tick_reader(position.ms)
         self._reader.start_after(epoch, position)
 

@@ -185,7 +185,9 @@ def _encode_prices(prices: DayPrices) -> bytes:
 
 def _decode_prices(_: None, body: bytes) -> DayPrices:
     closes, opens, fixings = inflated(body)
-    return DayPrices(closes, opens, _json_quotes(fixings))
+    return DayPrices(
+        {sys.intern(name): price for name, price in closes.items()}, opens, _json_quotes(fixings)
+    )
 
 
 def _encode_family(family: Family) -> bytes:

@@ -1,4 +1,4 @@
-"""The entries of the tick stream and the level stream."""
+"""The entries of the tick stream and the level stream, and the tick stream's checkpoint."""
 
 import sys
 import zlib
@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 import numpy as np
 import orjson
 
+from service.core.board import Board, BoardImage, SessionPrices
 from service.core.levels import Block, Level, Roster, Status
 from service.core.ticks import Ticks
 from service.store.packing import pack, unpack
@@ -62,6 +63,24 @@ def decode_ticks(body: bytes) -> Ticks:
     count, (symbols, *parts) = unpack(body)
     columns = (np.frombuffer(part, kind) for part, kind in zip(parts, TICK_COLUMNS, strict=True))
     return Ticks(symbols.decode().split("\n") if count else [], *columns)
+
+
+def encode_board(board: Board) -> bytes:
+    symbols, tables, others = board.image()
+    parts = [table.astype("<i8", copy=False).tobytes() for table in tables.values()]
+    return pack(
+        [day.toordinal() for day in tables], ["\n".join(symbols).encode(), encode_ticks(others), *parts]
+    )
+
+
+def decode_board(body: bytes) -> Board:
+    days, (names, others, *parts) = unpack(body)
+    symbols = names.decode().split("\n") if names else []
+    tables = {
+        date.fromordinal(day): np.frombuffer(part, "<i8").reshape(SessionPrices.ROWS, len(symbols))
+        for day, part in zip(days, parts, strict=True)
+    }
+    return Board.of(BoardImage(symbols, tables, decode_ticks(others)))
 
 
 def encode_levels(

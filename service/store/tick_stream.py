@@ -23,7 +23,7 @@ redis.call('HSET', KEYS[2], 'epoch', ARGV[1], 'order', ARGV[2], 'body', ARGV[3])
 
 @dataclass(frozen=True, slots=True)
 class Checkpoint:
-    """The board after every batch through `position`, as encoded ticks."""
+    """The board after every batch through `position`, encoded."""
 
     epoch: str
     position: Position

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from service.core.board import KEPT_DAYS, Board
 from service.core.rates import Quote
 from service.core.ticks import Kind, Tick, Ticks
+from service.store.stream_codec import decode_board, encode_board
 
 DAY = date(2026, 3, 3)
 
@@ -77,3 +78,18 @@ def test_batching_changes_nothing(ticks):
 @given(any_ticks, any_ticks)
 def test_a_board_goes_on_from_its_snapshot_as_from_its_ticks(earlier, later):
     assert state(board_of(board_of(earlier).snapshot(), later)) == state(board_of(earlier, later))
+
+
+@given(any_ticks, any_ticks)
+def test_a_board_goes_on_from_its_checkpoint_as_from_its_ticks(earlier, later):
+    saved = board_of([tick(1, 7, day=DAY - timedelta(1), symbol="C")], earlier)
+    saved.slots(["never priced"])
+    restored = decode_board(encode_board(saved))
+    restored.apply(Ticks.of(later))
+    assert state(restored) == state(board_of(earlier, later))
+    assert restored.price(DAY - timedelta(1), "C") == 7_000_000
+    assert "never priced" not in restored.image().symbols
+
+
+def test_an_empty_board_has_a_checkpoint():
+    assert len(decode_board(encode_board(Board())).snapshot()) == 0
