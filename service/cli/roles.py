@@ -4,7 +4,9 @@ import asyncio
 import logging
 import socket
 from collections.abc import Callable, Coroutine, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from service.cli.failures import first_failure
@@ -20,6 +22,7 @@ from service.live.hub import Hub
 from service.live.intake import Intake
 from service.live.monitor import serve_monitor
 from service.live.shard import Shard
+from service.store.errors import StoreUnavailable
 
 _log = logging.getLogger(__name__)
 Job = Callable[[], Coroutine[Any, Any, None]]
@@ -46,12 +49,15 @@ class Roles:
         self._tasks = [_Task(self.health.run), _Task(self.keys.run)]
         if roles & {"feed", "publisher"}:
             self._tasks.append(_Task(self.intake.run))
-        if "closer" in roles:
-            self._tasks.append(_Task(closer, holds_clock=True))
+        self._calculator = None
         if "calculator" in roles:
-            calculator = Calculator(context, Shard.parse(context.settings.shard))
+            self._calculator = calculator = Calculator(context, Shard.parse(context.settings.shard))
             self.health.checks.append(calculator.not_ready)
             self._tasks.append(_Task(calculator.run, holds_clock=True))
+            # On a restart the baskets are in Redis, and reading the book would slow their loading.
+            closer = partial(_after, calculator.has_looked, closer)
+        if "closer" in roles:
+            self._tasks.append(_Task(closer, holds_clock=True))
         for name, table in feeds.items() if "feed" in roles else ():
             self._add_feed(name, table)
         if self.hub:
@@ -71,6 +77,13 @@ class Roles:
                 self.started.set()
         except BaseExceptionGroup as failures:
             raise first_failure(failures) from None
+
+    async def put_away(self) -> None:
+        """After `run` has ended: what the roles hold goes to Redis, if it is there."""
+        with suppress(StoreUnavailable):
+            await self.intake.flush()
+            if self._calculator:
+                await self._calculator.save_board()
 
     def _add_feed(self, name: str, table: Mapping[str, Any]) -> None:
         create, options = find_adapter("feeds", name, table)
@@ -98,3 +111,8 @@ class Roles:
                 )
             )
             self._tasks.append(_Task(publisher.run))
+
+
+async def _after(event: asyncio.Event, job: Job) -> None:
+    await event.wait()
+    await job()

@@ -5,7 +5,6 @@ import logging
 import signal
 import socket
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,7 +21,6 @@ from service.core.times import MILLISECOND, time_text
 from service.live.clock import VirtualClock, WallClock
 from service.live.listening import service_url
 from service.store.embedded import EmbeddedServer
-from service.store.errors import StoreUnavailable
 from service.store.ledger.ledger import Ledger
 
 _log = logging.getLogger(__name__)
@@ -64,8 +62,7 @@ async def run_service(
             partial(_say_when_ready, roles, service_url(listener), on_ready),
         ]
         await _until_stopped(jobs)
-        with suppress(StoreUnavailable):
-            await roles.intake.flush()
+        await roles.put_away()
         if "closer" in parse_roles(deployment.settings.roles):
             await Archiver(context).drain()
         _log.info("stopped")

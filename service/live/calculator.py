@@ -36,12 +36,18 @@ class Calculator:
             _CHECKPOINT_BYTES, int(context.settings.retention.ticks_mb * (1 << 20)) // 4
         )
         self._outage = Outage(_log, "calculation")
+        self.has_looked = asyncio.Event()  # it has loaded what Redis held at the start, if anything
 
     async def run(self) -> None:
         """Baskets load in a task of their own, so that the old ones tick meanwhile."""
         async with asyncio.TaskGroup() as tasks:
             self._context.clock.join(tasks.create_task(self._keep_loaded()))
             await self._keep_ticking()
+
+    async def save_board(self) -> None:
+        """After a stop, so that the next start has no ticks to go through."""
+        if self._follower.epoch and not self._follower.holds_lost_ticks:
+            await self._follower.save_checkpoint()
 
     def not_ready(self) -> str | None:
         return self._outage.cause or (None if self._document else "the calculator has no baskets yet")
@@ -54,6 +60,7 @@ class Calculator:
                 outage.ended()
             except StoreUnavailable as error:
                 outage.failed(error)
+            self.has_looked.set()
             await context.clock.sleep_until(NEVER, Turn.CALCULATOR, _POLL_S)
 
     async def _load(self) -> None:

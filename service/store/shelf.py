@@ -1,5 +1,6 @@
 """What the closer leaves in Redis for the other roles: named documents, and the blobs that they name."""
 
+import asyncio
 from collections.abc import AsyncIterator, Callable, Collection, Mapping
 
 from service.store.connection import Connection
@@ -7,6 +8,7 @@ from service.store.errors import StoreUnavailable
 
 _BUCKETS = "0123456789abcdef"
 _BLOBS_A_CALL = 200
+_CALLS_AT_ONCE = 8  # so that Redis answers one while we parse another
 
 # A closer that has read less of the ledger never replaces the work of one that has read more.
 _REPLACE = """
@@ -56,16 +58,18 @@ class Shelf:
         )
 
     async def blobs(self, wanted: Collection[str]) -> AsyncIterator[tuple[str, bytes]]:
-        connection = self._connection
-        for bucket, names in self._batches(wanted):
-            for name, body in zip(
-                names, await connection.call(connection.client.hmget(bucket, names)), strict=True
-            ):
-                if body is None:
-                    raise StoreUnavailable(
-                        "Redis lacks part of the day's baskets; the closer will write them again"
-                    )
-                yield name, body
+        batches = self._batches(wanted)
+        for at in range(0, len(batches), _CALLS_AT_ONCE):
+            calls = (self._read(*batch) for batch in batches[at : at + _CALLS_AT_ONCE])
+            for found in await asyncio.gather(*calls):
+                for blob in found:
+                    yield blob
+
+    async def _read(self, bucket: str, names: list[str]) -> list[tuple[str, bytes]]:
+        bodies = await self._connection.call(self._connection.client.hmget(bucket, names))
+        if None in bodies:
+            raise StoreUnavailable("Redis lacks part of the day's baskets; the closer will write them again")
+        return list(zip(names, bodies, strict=True))
 
     def _bucket(self, name: str) -> str:
         return self._connection.spread_key(f"blobs:{name[0]}")

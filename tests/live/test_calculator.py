@@ -1,7 +1,8 @@
 import asyncio
+from datetime import date
 
 from service.core.times import parse_time
-from service.store.stream_codec import Position, decode_levels
+from service.store.stream_codec import Position, decode_board, decode_levels
 from tests.support.books import FAMILY, TABLES, write_book
 from tests.support.servers import redis_server
 from tests.support.service import running, until
@@ -127,3 +128,14 @@ async def test_without_redis_rest_tells_the_true_age_and_everything_comes_back_f
             assert (await service.level())["level"] == "203.00"
             await until(service.context.store.shelf.documents)
             assert await service.get("/readyz") == {"status": "ready"}
+
+
+async def test_a_stop_leaves_the_board_for_the_next_start(tmp_path, redis_url):
+    async with running(write_book(tmp_path), redis_url, OPEN) as service:
+        await service.trade(A=101)
+        await service.advance_to("2026-03-03T14:30:15Z")
+        await service.roles.put_away()
+        ticks = service.context.store.ticks
+        saved = await ticks.checkpoint()
+        assert saved.position == (await ticks.state()).last
+        assert decode_board(saved.body).price(date(2026, 3, 3), "A") == 101_000_000

@@ -52,6 +52,7 @@ async def _live(book):
             streamed = levels(await so_far(socket))
         await service.post("/v1/ticks", [{"symbol": "B", "price": 5000}])
         await service.roles.intake.sync()
+        await service.roles.put_away()
         published = {"cursor": cursor, "streamed": streamed, "last": await service.get("/v1/levels")}
         (book / "published.json").write_text(json.dumps(published, indent=1))
 
