@@ -28,6 +28,7 @@ _INDEX = '\n[[index]]\nid = "{family}{currency}"\ncurrency = "{currency}"\nretur
 class Load:
     families: int
     instruments: int
+    rebalances: bool = False  # every family takes new members after its first whole day
 
     @property
     def indices(self) -> int:
@@ -51,10 +52,11 @@ def write_catalogue(book: Path, load: Load, interval_s: int = 1) -> Path:
             (book / "indices" / f"{family}.toml").write_text(
                 _FAMILY.format(start=START, interval=interval_s) + indices
             )
-            members = random.choice(load.instruments, MEMBERS, replace=False).tolist()
-            weights = random.dirichlet(np.full(MEMBERS, 4)).tolist()
-            rows = zip(members, weights, strict=True)
-            compositions.writelines(f"{family},{START},{names[at]},{weight:.8f}\n" for at, weight in rows)
+            for day in (START, START + ONE_DAY)[: 1 + load.rebalances]:
+                members = random.choice(load.instruments, MEMBERS, replace=False).tolist()
+                weights = random.dirichlet(np.full(MEMBERS, 4)).tolist()
+                rows = zip(members, weights, strict=True)
+                compositions.writelines(f"{family},{day},{names[at]},{weight:.8f}\n" for at, weight in rows)
     closes = random.uniform(10, 500, load.instruments).tolist()
     days = [START + ONE_DAY * later for later in range(_DAYS)]
     payers = [

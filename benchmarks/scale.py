@@ -11,7 +11,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import median
 
@@ -135,10 +135,12 @@ def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=600)
     parser.add_argument("--keep", type=Path, help="a new folder to keep the books, state and logs in")
+    parser.add_argument("--rebalance", action="store_true", help="every family, at that close")
     arguments, peer_s = parser.parse_args(), peer_seconds()
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
-        full, tenth = measure(folder / "full", FULL, arguments.seconds), measure(folder / "tenth", TENTH, 60)
+        full = measure(folder / "full", replace(FULL, rebalances=arguments.rebalance), arguments.seconds)
+        tenth = measure(folder / "tenth", replace(TENTH, rebalances=arguments.rebalance), 60)
     delay_s, missed = median(full.delays_s), full.delays_s.count(float("inf"))
     slowest_s, tenth_delay_s = max(full.closing_delays_s), median(tenth.delays_s)
     return all(

@@ -9,7 +9,7 @@ from service.book.book import Book
 from service.core.ex_prices import go_ex
 from service.core.exact import PRICE_SCALE
 from service.core.marks import CASH, INDEX, Marks
-from service.core.price_row import Layout, has_any
+from service.core.price_row import Layout, count_priced
 from service.core.rates import inverse_pair
 from service.core.settle import DayPrices, carried_to, settle
 from service.core.times import ONE_DAY
@@ -52,7 +52,8 @@ class Market:
 
     def lacks_all_prices(self, day: date, members: Sequence[str]) -> bool:
         """No member has a price, though the market of one was open."""
-        if has_any(self.prices_on(day).closes, members):
+        closes = self.prices_on(day).closes
+        if not members or members[0] in closes or count_priced(closes, members):
             return False
         book, marks = self.book, self.opening(day)
         quiet = marks.removed | marks.insolvent | marks.untraded

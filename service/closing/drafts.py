@@ -16,6 +16,7 @@ from service.core.family import Family
 from service.core.levels import Level, Status
 from service.core.marks import Marks
 from service.core.names import every_member
+from service.core.price_row import count_priced
 from service.store.ledger.records import OpeningCause, StoredClosing, StoredOpening
 
 
@@ -45,7 +46,8 @@ def draft_roll(
     roll = timeline.roll(family, opening, marks)
     carried = timeline.market.opening(roll.opening.day)
     # Found now, a missing price or rate fails this family alone, and not a whole tick tomorrow.
-    if (members := roll.opening.members()) is not opening.members():
+    members = roll.opening.members()
+    if members is not opening.members() and count_priced(carried.prices, members) < len(members):
         for member in members:
             if member not in carried.prices and member not in marks.prices:
                 raise CalculationError(f"{member} has no close before {carried.day}")

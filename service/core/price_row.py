@@ -120,11 +120,11 @@ class PriceRow(Mapping[str, int]):
         values[[self._layout.places[name] for name in changes]] = list(changes.values())
         return PriceRow(self._layout, values)
 
-    def has_any(self, members: Sequence[str]) -> bool:
+    def count_among(self, members: Sequence[str]) -> int:
         try:
-            return bool((self._values.take(self._layout.placing(members).places) != _NONE).any())
+            return int(np.count_nonzero(self._values.take(self._layout.placing(members).places) != _NONE))
         except KeyError:
-            return any(map(self.__contains__, members))
+            return sum(map(self.__contains__, members))
 
     def shares_for(
         self,
@@ -182,10 +182,8 @@ def among(prices: Mapping[str, Price], names: Sequence[str]) -> dict[str, Price]
     return {name: price for name in names if (price := every.get(name)) is not None}
 
 
-def has_any(prices: Mapping[str, Price], names: Sequence[str]) -> bool:
-    if isinstance(prices, PriceRow) and names:
-        return names[0] in prices or prices.has_any(names)
-    return any(map(prices.__contains__, names))
+def count_priced(prices: Mapping[str, Price], names: Sequence[str]) -> int:
+    return prices.count_among(names) if isinstance(prices, PriceRow) else sum(map(prices.__contains__, names))
 
 
 def overlaid(prices: Mapping[str, Price], changes: Mapping[str, Price]) -> Mapping[str, Price]:

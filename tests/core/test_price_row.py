@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from service.core.amounts import Amounts
-from service.core.price_row import Layout, has_any
+from service.core.price_row import Layout, count_priced
 
 CURRENCIES = {"A": "USD", "B": "EUR", "C": "USD", "D": "GBp"}
 RATES = {"USD": 10**8, "EUR": 110_000_000, "GBp": 1_300_001}
@@ -39,5 +39,5 @@ def test_a_total_stays_exact_with_every_bit_set_in_a_very_large_basket():
 
 
 @given(prices, st.lists(st.sampled_from([*CURRENCIES, "unknown"]), unique=True))
-def test_a_row_knows_whether_any_member_has_a_price(known, members):
-    assert has_any(Layout(CURRENCIES).row().updated(known), members) == bool(known.keys() & members)
+def test_a_row_counts_the_members_that_have_a_price(known, members):
+    assert count_priced(Layout(CURRENCIES).row().updated(known), members) == len(known.keys() & members)
