@@ -4,7 +4,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from itertools import compress
+from itertools import compress, groupby
 
 from service.book import cells
 from service.book.problems import Problems, did_you_mean
@@ -26,9 +26,10 @@ class PriceTable:
         instruments: tuple[str, ...] = ()
         for day in sorted(by_day):
             if prices := by_day.pop(day):
-                instruments = instruments if tuple(prices) == instruments else tuple(prices)
-                self._days[day] = (instruments, array("q", prices.values()))
-                self.last_day.update(dict.fromkeys(instruments, day))
+                instruments = instruments if (names := tuple(prices)) == instruments else names
+                self._days[day] = (instruments, array("q", list(prices.values())))
+        for instruments, run in groupby(self._days, lambda day: self._days[day][0]):
+            self.last_day.update(dict.fromkeys(instruments, max(run)))
 
     @property
     def days(self) -> list[date]:
