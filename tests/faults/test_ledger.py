@@ -59,6 +59,7 @@ def test_the_close_completes_late_and_is_published_once(request, failure, tmp_pa
         connect(f"ws{rest.url[4:]}/v1/stream", max_queue=None) as stream,
     ):
         stream.send(json.dumps({"op": "subscribe", "indices": "*", "since": "2026-03-03T20:00:00Z"}))
+        assert json.loads(stream.recv(60))["type"] == "subscribed"  # a `since` asks the ledger
         with fault(closer):
             append(book / "closes.csv", "2026-03-03,110,51")
             wait_for(lambda: 'indexbeat_alerts{kind="closer_failed"} 1' in rest.request("/metrics")[1])
