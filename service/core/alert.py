@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Alert:
-    """Something that needs a person. `kind` is one of a short list, since it labels a metric."""
+    """`kind` is one of a short list, since it labels a metric."""
 
     kind: str
     subject: str

@@ -181,10 +181,8 @@ class Board:
             yield from (Tick(index, kind, utc_day(time_ns), time_ns) for index, time_ns in times.items())
 
     def _writable(self, day: date) -> SessionPrices:
-        if day not in self._sessions:
-            self._sessions[day] = SessionPrices(np.zeros((SessionPrices.ROWS, len(self._slots)), np.int64))
-        self._sessions[day].grow(len(self._slots))
-        return self._sessions[day]
+        shape = (SessionPrices.ROWS, len(self._slots))
+        return self.session(day) or self._sessions.setdefault(day, SessionPrices(np.zeros(shape, np.int64)))
 
     def _apply_prices(self, ticks: Ticks) -> None:
         is_price, is_close = ticks.kinds <= Kind.CLOSE, ticks.kinds == Kind.CLOSE

@@ -58,7 +58,7 @@ class Panel:
         )
         held = every_member(frozen.opening.members() for frozen in days)
         members = [member for member in self.carried.prices if member in held]
-        # Such a family stays out of the matrices, so that it fails alone.
+        # A family with a member that has no carried price stays out of the matrices, and fails alone.
         unpriced = NameSet(held.difference(members))
         self._apart = [
             row for row, (one, _) in enumerate(self._rows) if unpriced.among(one.opening.members())

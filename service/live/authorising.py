@@ -29,10 +29,9 @@ def authorise(request: web.BaseRequest, keys: Keys, role: Role | None) -> Grant:
     """A route with no `role` needs no key. Raises `Problem`."""
     if not keys.are_set_up:
         _refuse_foreign(request)
+        return LOCAL if role else _NOBODY
     if role is None:
         return _NOBODY
-    if not keys.are_set_up:
-        return LOCAL
     if (grant := keys.grant(bearer(request))) is None:
         raise Problem(401, "send a valid key as `Authorization: Bearer KEY`", {"WWW-Authenticate": "Bearer"})
     if role not in grant.roles:

@@ -1,4 +1,4 @@
-"""Listening for HTTP, and answering with a problem."""
+"""Serving HTTP, and answering with a problem."""
 
 import asyncio
 import socket
