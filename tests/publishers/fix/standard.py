@@ -1,15 +1,14 @@
 """The FIX 4.4 dictionary that the quickfix-py package installs, as layouts of ours."""
 
 import re
-import sys
 from functools import cache
-from pathlib import Path
+from importlib.metadata import files
 from xml.etree import ElementTree
 
 from indexbeat_publishers.fix import dictionary
 from indexbeat_publishers.fix.validation import Field
 
-FIX44_XML = Path(sys.prefix) / "share" / "quickfix" / "FIX44.xml"
+[FIX44_XML] = [file.locate().resolve() for file in files("quickfix-py") if file.name == "FIX44.xml"]
 _DECIMAL = Field(re.compile(r"-?(\d+\.?\d*|\.\d+)").fullmatch)
 _KINDS = {
     **dict.fromkeys(("QTY", "PRICE", "PRICEOFFSET", "AMT", "FLOAT", "PERCENTAGE"), _DECIMAL),
