@@ -36,3 +36,4 @@ class Retention(Section):
     levels_mb: float = Field(128, gt=0)
     ticks_mb: float = Field(128, gt=0)
     archive_days: int = Field(400, ge=0)
+    audit_days: int = Field(1830, ge=1, le=36_500)  # five years

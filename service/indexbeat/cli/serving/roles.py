@@ -46,7 +46,8 @@ class Roles:
         self.health = Health(context, self.dispatcher)
         self.keys.load()
         self.keys.check_listening(context.settings.host)
-        self._tasks = [_Task(self.health.run), _Task(self.keys.run)]
+        write_trail = partial(self.keys.trail.run, context.settings.retention.audit_days, context.alerts)
+        self._tasks = [_Task(self.health.run), _Task(self.keys.run), _Task(write_trail)]
         if roles & {"feed", "publisher"}:
             self._tasks.append(_Task(self.intake.run))
         self._calculator = None
@@ -80,6 +81,7 @@ class Roles:
 
     async def put_away(self) -> None:
         """After `run` has ended: what the roles hold goes to Redis, if it is there."""
+        await self.keys.trail.put_away()
         with suppress(StoreUnavailable):
             await self.intake.flush()
             if self._calculator:

@@ -147,3 +147,17 @@ archive_parts = Table(
     Column("part", Integer, primary_key=True),
     Column("body", LargeBinary, nullable=False),
 )
+
+# Who used which key. A row counts like things within one period, and leaves when it passes its retention.
+audit_trail = Table(
+    "audit_trail",
+    metadata,
+    Column("period_ns", BigInteger, primary_key=True),
+    Column("key_name", Text, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("channel", Text, primary_key=True),
+    Column("address", Text, primary_key=True),
+    Column("detail", Text, primary_key=True),
+    Column("times", BigInteger, nullable=False),
+    Column("bytes_sent", BigInteger, nullable=False),
+)

@@ -1,4 +1,7 @@
-"""No table changes. Blobs and events may now hold more, which the first release would misread in silence."""
+"""The audit trail. Blobs and events may also hold more, which the first release would misread in silence."""
+
+from alembic import op
+from sqlalchemy import BigInteger, Column, Text
 
 revision = "2"
 down_revision = "1"
@@ -6,3 +9,14 @@ down_revision = "1"
 
 def upgrade() -> None:
     """What format 1 holds means the same in format 2."""
+    op.create_table(
+        "audit_trail",
+        Column("period_ns", BigInteger, primary_key=True),
+        Column("key_name", Text, primary_key=True),
+        Column("kind", Text, primary_key=True),
+        Column("channel", Text, primary_key=True),
+        Column("address", Text, primary_key=True),
+        Column("detail", Text, primary_key=True),
+        Column("times", BigInteger, nullable=False),
+        Column("bytes_sent", BigInteger, nullable=False),
+    )
