@@ -9,9 +9,8 @@ are the adapter's `options`.
 import inspect
 import logging
 import socket
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from importlib.metadata import entry_points
 from typing import Any, Protocol
 
@@ -24,6 +23,7 @@ from indexbeat.errors import IndexbeatError
 from indexbeat.intraday.intake import Intake, RawTicks, Refusal
 from indexbeat.model.alert import Alert
 from indexbeat.model.levels import Level
+from indexbeat.model.ranges import DayRange
 from indexbeat.model.ticks import TickKind
 from indexbeat.runtime.access import Keys
 from indexbeat.runtime.context import Context
@@ -120,11 +120,24 @@ class PublisherContext:
 
         Neither may wait. One that raises is alerted, and holds up no other publisher.
         """
+        self.dispatcher.listeners.append(Listener(self._guarded(on_entry), self._guarded(on_gap)))
 
-        if any(map(inspect.iscoroutinefunction, (on_entry, on_gap))):
+    def day_range(self, index: str) -> DayRange | None:
+        """The open, high, low and previous close that go with `last`. None until they are read back."""
+        return self.dispatcher.ranges.get(index)
+
+    def subscribe_ranges(self, on_change: Callable[[Collection[str]], None]) -> None:
+        """`on_change` gets the indices whose range may have a new day, open, high, low or previous close.
+
+        It is called after `on_entry` has had the cause, and when ranges have been read back. It may not wait.
+        """
+        self.dispatcher.ranges.listeners.append(self._guarded(on_change))
+
+    def _guarded(self, function: Callable[..., None]) -> Callable[..., None]:
+        if inspect.iscoroutinefunction(function):
             raise IndexbeatError(f"{self.place}: `subscribe` takes plain functions, which do not wait")
 
-        def guarded(function: Callable[..., None], *arguments: LevelEntry) -> None:
+        def guarded(*arguments: object) -> None:
             alerts, owner = self.service.alerts, f"publisher {self.name}"
             try:
                 function(*arguments)
@@ -134,7 +147,7 @@ class PublisherContext:
                     _log.exception("publisher %s failed", self.name)
                 alerts.replace(owner, [alert])
 
-        self.dispatcher.listeners.append(Listener(partial(guarded, on_entry), partial(guarded, on_gap)))
+        return guarded
 
 
 def find_adapter(

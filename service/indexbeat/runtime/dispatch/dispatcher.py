@@ -9,6 +9,7 @@ from typing import NamedTuple
 from indexbeat.errors import IndexbeatError
 from indexbeat.model.times import SECOND
 from indexbeat.runtime.context import Context
+from indexbeat.runtime.dispatch.day_ranges import DayRanges
 from indexbeat.runtime.dispatch.last_levels import LastLevels
 from indexbeat.runtime.dispatch.repeats import Repeats
 from indexbeat.runtime.retrying import Outage
@@ -35,6 +36,7 @@ class LevelDispatcher:
     def __init__(self, context: Context) -> None:
         self._context, self._stream = context, context.store.levels
         self.last = LastLevels()
+        self.ranges = DayRanges(self.last)
         self.listeners: list[Listener] = []
         self.epoch: str | None = None
         self.position = StreamPosition()  # of the last entry given to listeners
@@ -85,6 +87,7 @@ class LevelDispatcher:
         (epoch, position), closes, ticks = await self._stream.latest()
         for entry in (*ticks, LevelEntry(position, closes=closes)):
             self._repeats.note(self._kept(entry))
+        self.ranges.note_gap(self.position)
         self.epoch, self.position = epoch, position
         self.started.set()
 
@@ -95,6 +98,7 @@ class LevelDispatcher:
             _log.warning("Redis has lost its data; reading its new level stream")
             self.epoch, self.position, self.was_emptied = state.epoch, StreamPosition(), True
             self._repeats.start_epoch()
+            self.ranges.read_again(self.last.indices())  # only the last closes are published again
         elif state.trimmed > self.position:
             _log.error("this publisher fell behind the level stream's retention")
             await self._load()
@@ -117,6 +121,7 @@ class LevelDispatcher:
         entry = self._kept(self._repeats.new_in(entry, self.position))
         self.position = entry.position
         if entry.batches or entry.closes or entry.notices:
+            self.ranges.note(entry)
             for listener in list(self.listeners):
                 listener.on_entry(entry)
         self._repeats.note(entry)

@@ -2,9 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from datetime import date
 from weakref import WeakValueDictionary
 
 from indexbeat.model.levels import Level, LevelBatch, Status
+from indexbeat.model.times import HOUR
 
 
 @dataclass(eq=False)
@@ -65,9 +67,23 @@ class LastLevels:
                 return batch, row
         return None
 
+    def day(self, index: str) -> date | None:
+        """That of its latest level or close."""
+        if found := self.row(index):
+            return found[0].day
+        return level.day if (level := self.get(index)) else None
+
+    def indices(self) -> set[str]:
+        return self._rows.keys() | self._closes.keys()
+
+    def calculated_days(self) -> set[date]:
+        """Those of the latest calculations, leaving out indices that have had none for an hour."""
+        batches = (latest.batch for latest in self._by_header.values())
+        return {batch.day for batch in batches if batch.time_ns > self.calculated_ns - HOUR}
+
     def statuses(self) -> Counter[str]:
         counts: Counter[int] = Counter()
-        for index in self._rows.keys() | self._closes.keys():
+        for index in self.indices():
             close, (latest, row) = self._closes.get(index), self._rows.get(index, (None, 0))
             closed = latest is None or (close and close.day >= latest.batch.day)
             counts[Status.CLOSED if closed or not latest else latest.batch.statuses[row]] += 1

@@ -123,6 +123,16 @@ checkpoints = Table(
     Column("body", LargeBinary, nullable=False),
 )
 
+# Worked out from the levels, and no part of the record. A part holds the indices with one hash.
+day_ranges = Table(
+    "day_ranges",
+    metadata,
+    Column("part", Integer, primary_key=True),
+    Column("day", Date, primary_key=True),
+    Column("partial", Boolean, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+)
+
 # Rows leave the archive when they pass their retention.
 archive = Table(
     "archive",

@@ -1,7 +1,7 @@
 """The audit trail. Blobs and events may also hold more, which the first release would misread in silence."""
 
 from alembic import op
-from sqlalchemy import BigInteger, Column, Text
+from sqlalchemy import BigInteger, Boolean, Column, Date, Integer, LargeBinary, Text
 
 revision = "2"
 down_revision = "1"
@@ -19,4 +19,11 @@ def upgrade() -> None:
         Column("detail", Text, primary_key=True),
         Column("times", BigInteger, nullable=False),
         Column("bytes_sent", BigInteger, nullable=False),
+    )
+    op.create_table(
+        "day_ranges",
+        Column("part", Integer, primary_key=True, autoincrement=False),
+        Column("day", Date, primary_key=True),
+        Column("partial", Boolean, nullable=False),
+        Column("body", LargeBinary, nullable=False),
     )

@@ -1,0 +1,139 @@
+"""The day's range, as any publisher gets it from its context."""
+
+import asyncio
+import random
+from datetime import date
+from decimal import Decimal
+
+import pytest
+from sqlalchemy import text
+
+from indexbeat.audit.archiver import Archiver
+from indexbeat.model.levels import BatchHeader, LevelBatch, Status
+from indexbeat.model.ranges import DayRange
+from indexbeat.numeric.exact import units_text
+from indexbeat.runtime.dispatch.range_table import RangeTable
+from tests.support.books import FAMILY, append, write_book
+from tests.support.closing import edit, succeeds
+from tests.support.service import running
+
+DAY, MONDAY = date(2026, 3, 3), date(2026, 3, 2)
+HOURLY = FAMILY.replace("start_divisor", "interval = 3600\nstart_divisor")
+SHORT_STREAM = "[retention]\nlevels_mb = 0.00001\n"  # one entry
+
+
+def at(time, day=3):
+    return f"2026-03-0{day}T{time}:01Z"
+
+
+async def figures(service, index="TWO"):
+    ranges = service.roles.dispatcher.ranges
+    await asyncio.wait_for(ranges.settled.wait(), 60)
+    found = ranges.get(index)
+    return found.open, found.high, found.low, found.previous_close, found.change()[0], found.partial
+
+
+async def morning(service, after_each=None):
+    """Levels of 200, 204, 197 and 201."""
+    for time, price in (("15:30", "104"), ("16:30", "97"), ("17:30", "101")):
+        await service.trade(A=price)
+        await service.advance_to(at(time))
+        if after_each:
+            await after_each()
+
+
+MORNING = ("200.00", "204.00", "197.00", "200.00", "1.00", False)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_ranges_are_exact_where_floats_cannot_tell_levels_apart_in_any_order(seed):
+    chance, names = random.Random(seed), [f"I{number}" for number in range(12)]
+    bases = {name: chance.choice([0, 10**12, -(10**19), 10**19 - 3, 10**30]) for name in names}
+    batches, counted = [], {name: [] for name in names}
+    for seq in range(1, 30):
+        indices = chance.sample(names, 8)
+        statuses = [chance.choice([0, 0, 1, 2, 3, 5]) for _ in indices]
+        texts = [
+            units_text(bases[name] + chance.randint(-9, 9), 12) if status < Status.SUSPENDED else ""
+            for name, status in zip(indices, statuses, strict=True)
+        ]
+        header = BatchHeader("batch", indices, ["USD"] * 8, [1] * 8)
+        batches.append(LevelBatch(header, DAY, seq, seq, texts, bytes(statuses), bytes(8)))
+        for name, level, status in zip(indices, texts, statuses, strict=True):
+            counted[name] += [level] if status in (Status.LIVE, Status.INDICATIVE) else []
+    chance.shuffle(batches)
+    table, other = RangeTable(), RangeTable()
+    for number, batch in enumerate([*batches, *batches[:5]]):
+        (table if number % 2 else other).add_batch(batch)
+    table.add_stored(other.take_unsaved())
+    for name, levels in counted.items():
+        assert table.get(name) == (levels[0], max(levels, key=Decimal), min(levels, key=Decimal))
+
+
+@pytest.mark.parametrize(
+    ("level", "previous", "change"),
+    [
+        ("123456789.000000000002", "123456789.000000000001", ("0.000000000001", "0.00")),
+        ("199.99", "200.00", ("-0.01", "-0.01")),
+        ("999.99", "1000.00", ("-0.01", "0.00")),
+        ("200.00", "200.00", ("0.00", "0.00")),
+        ("5", "0", ("5", None)),
+        (None, "200.00", (None, None)),
+    ],
+)
+def test_the_change(level, previous, change):
+    assert DayRange("A", DAY, 0, level, Status.LIVE, None, None, None, MONDAY, previous).change() == change
+
+
+async def test_a_day_its_close_a_restatement_and_the_next_day(tmp_path, redis_url):
+    book, told = write_book(tmp_path, {"two": HOURLY}), []
+    async with running(book, redis_url, at("14:00")) as service:
+        assert await figures(service) == (None, None, None, None, None, False)
+        service.roles.dispatcher.ranges.listeners.append(told.append)
+        await service.advance_to(at("14:30"))
+        await morning(service)
+        assert await figures(service) == MORNING
+        assert told == [{"TWO"}] * 3  # the open, a high and a low, but not a level between them
+        append(book / "closes.csv", "2026-03-03,105,50")
+        await service.advance_to(at("23:00"))
+        assert await figures(service) == ("200.00", "205.00", "197.00", "200.00", "5.00", False)
+    async with running(book, redis_url, at("23:30")) as service:
+        assert await figures(service) == ("200.00", "205.00", "197.00", "200.00", "5.00", False)
+        await service.advance_to(at("14:30", day=4))
+        assert await figures(service) == ("205.00", "205.00", "205.00", "205.00", "0.00", False)
+        edit(book / "closes.csv", "105,50", "102,50")
+        order = ("restate", book, "--from", "2026-03-03", "--reason", "a wrong close", "--redis", redis_url)
+        await asyncio.to_thread(succeeds, *order)
+        await service.settle()
+        assert await figures(service) == ("205.00", "205.00", "205.00", "202.00", "3.00", False)
+
+
+@pytest.mark.parametrize("kept_in", ["stored ranges", "archive", "nothing"])
+async def test_a_restart_when_redis_no_longer_reaches_the_open(tmp_path, redis_url, kept_in):
+    settings = SHORT_STREAM + ("" if kept_in == "archive" else "archive_days = 0")
+    book = write_book(tmp_path, {"two": HOURLY}, settings)
+    async with running(book, redis_url, at("14:00")) as service:
+        drain = Archiver(service.context).drain
+        await drain()
+        await service.advance_to(at("14:30"))
+        await drain()
+        await morning(service, drain)
+        assert len((await service.context.store.levels.read(type(service.roles.dispatcher.position)())).entries) == 1
+        ledger = service.context.ledger
+    if kept_in != "stored ranges":  # as after a kill
+        with ledger.database.writing() as connection:
+            connection.execute(text("DELETE FROM day_ranges"))
+            connection.execute(text("DELETE FROM checkpoints"))
+    async with running(book, redis_url, at("17:40")) as service:
+        only_the_last = ("201.00", "201.00", "201.00", "200.00", "1.00", True)
+        assert await figures(service) == (only_the_last if kept_in == "nothing" else MORNING)
+
+
+async def test_a_second_publisher_has_the_same_range(tmp_path, redis_url, ledger_url):
+    book = write_book(tmp_path, {"two": HOURLY})
+    async with running(book, redis_url, at("14:00"), ledger=ledger_url) as first:
+        await first.advance_to(at("14:30"))
+        await first.roles.range_keeper.share()
+        await morning(first)
+        async with running(book, redis_url, at("17:40"), ledger=ledger_url, roles="publisher") as second:
+            assert await figures(second) == await figures(first) == MORNING
