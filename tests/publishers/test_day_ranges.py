@@ -13,6 +13,7 @@ from indexbeat.model.levels import BatchHeader, LevelBatch, Status
 from indexbeat.model.ranges import DayRange
 from indexbeat.numeric.exact import units_text
 from indexbeat.runtime.dispatch.range_table import RangeTable
+from indexbeat.store.codecs.streams import StreamPosition
 from tests.support.books import FAMILY, append, write_book
 from tests.support.closing import edit, succeeds
 from tests.support.service import running
@@ -102,7 +103,7 @@ async def test_a_day_its_close_a_restatement_and_the_next_day(tmp_path, redis_ur
         await service.advance_to(at("14:30", day=4))
         assert await figures(service) == ("205.00", "205.00", "205.00", "205.00", "0.00", False)
         edit(book / "closes.csv", "105,50", "102,50")
-        order = ("restate", book, "--from", "2026-03-03", "--reason", "a wrong close", "--redis", redis_url)
+        order = ("restate", book, "--from", "2026-03-03", "--reason", "a wrong close")
         await asyncio.to_thread(succeeds, *order)
         await service.settle()
         assert await figures(service) == ("205.00", "205.00", "205.00", "202.00", "3.00", False)
@@ -118,7 +119,7 @@ async def test_a_restart_when_redis_no_longer_reaches_the_open(tmp_path, redis_u
         await service.advance_to(at("14:30"))
         await drain()
         await morning(service, drain)
-        assert len((await service.context.store.levels.read(type(service.roles.dispatcher.position)())).entries) == 1
+        assert len((await service.context.store.levels.read(StreamPosition())).entries) == 1
         ledger = service.context.ledger
     if kept_in != "stored ranges":  # as after a kill
         with ledger.database.writing() as connection:

@@ -5,7 +5,6 @@ import logging
 from collections import defaultdict
 from contextlib import suppress
 from datetime import date, timedelta
-from functools import partial
 
 from indexbeat.audit.replay.recorded import RecordedStreams, day_span
 from indexbeat.model.times import MILLISECOND, NEVER, utc_day
@@ -49,7 +48,7 @@ class RangeKeeper:
             raise
 
     async def share(self) -> None:
-        """Each publisher stores what it has and takes what the others had, which differs if Redis lost some."""
+        """Store what we have, and take what other publishers had: that differs if Redis lost levels."""
         await self._save_all()
         for day, table in list(self._ranges.tables.items()):
             await self._read_day(day, set(table.rows))
@@ -134,7 +133,7 @@ class RangeKeeper:
                 by_day[day].add(index)
         for day, some in by_day.items():
             await self._read_day(day, some)
-        await ranges.read_closes(indices, partial(asyncio.to_thread, self._store.last_closes))
+        await ranges.read_closes(indices, asyncio.to_thread(self._store.last_closes, indices))
 
     async def _read_day(self, day: date, indices: set[str]) -> None:
         if indices and (stored := (await asyncio.to_thread(self._store.read, indices, day, day)).get(day)):

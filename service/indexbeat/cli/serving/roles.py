@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from indexbeat.audit.range_keeper import RangeKeeper
 from indexbeat.cli.serving.failures import first_failure
 from indexbeat.cli.serving.role_names import parse_roles
 from indexbeat.errors import IndexbeatError
@@ -105,7 +106,8 @@ class Roles:
         self._tasks.append(_Task(run, holds_clock=getattr(feed, "follows_clock", False)))
 
     def _add_publishers(self, dispatcher: LevelDispatcher, listener: socket.socket) -> None:
-        self._tasks.append(_Task(dispatcher.run))
+        self.range_keeper = RangeKeeper(self.context, dispatcher)
+        self._tasks += [_Task(dispatcher.run), _Task(self.range_keeper.run)]
         for name, table in {"web": {}, **self.context.settings.publishers}.items():
             create, options = find_adapter("publishers", name, table)
             publisher: Publisher = create(

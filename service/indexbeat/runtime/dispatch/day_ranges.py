@@ -88,13 +88,13 @@ class DayRanges:
             self._wake()
 
     async def read_closes(
-        self, indices: set[str], read: Callable[[set[str]], Awaitable[Mapping[str, tuple[DatedClose, ...]]]]
+        self, indices: set[str], read: Awaitable[Mapping[str, tuple[DatedClose, ...]]]
     ) -> None:
         """An index that has a close meanwhile is read once more, since `read` may have missed it."""
         self.unread -= indices
         self._being_read = indices
         try:
-            self._closes.update(await read(indices))
+            self._closes.update(await read)
         except BaseException:
             self.unread |= indices
             raise

@@ -1,4 +1,4 @@
-"""The audit trail. Blobs and events may also hold more, which the first release would misread in silence."""
+"""The audit trail and day ranges. Blobs and events may also hold more than the first release can read."""
 
 from alembic import op
 from sqlalchemy import BigInteger, Boolean, Column, Date, Integer, LargeBinary, Text
