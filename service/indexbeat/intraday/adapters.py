@@ -120,7 +120,8 @@ class PublisherContext:
 
         Neither may wait. One that raises is alerted, and holds up no other publisher.
         """
-        self.dispatcher.listeners.append(Listener(self._guarded(on_entry), self._guarded(on_gap)))
+        listener = Listener(self._guarded(on_entry), self._guarded(on_gap))
+        self.dispatcher.listeners.append(listener)
 
     def day_range(self, index: str) -> DayRange | None:
         """The open, high, low and previous close that go with `last`. None until they are read back."""
