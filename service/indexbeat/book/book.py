@@ -1,7 +1,7 @@
 """A book, read and checked."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
@@ -11,6 +11,10 @@ from pathlib import Path
 from indexbeat.book.calendars.sessions import Calendars
 from indexbeat.book.dependencies import Dependencies
 from indexbeat.book.family_file import FamilyFile
+from indexbeat.book.files import BookFiles
+from indexbeat.book.formats import Columns, Sheet
+from indexbeat.book.formats.grids.grid import CellGrid
+from indexbeat.book.problems import Problems
 from indexbeat.book.rule_changes import DatedFiles
 from indexbeat.book.settings.file import Settings
 from indexbeat.book.tables.closes import PriceTable
@@ -50,10 +54,25 @@ class Book:
     family_actions: Mapping[str, Sequence[Action]] = field(default_factory=dict)
     rule_changes: Mapping[str, DatedFiles] = field(default_factory=dict)  # of the families in `rules`
     interest_rates: InterestRates = field(default_factory=dict)
+    grids: Mapping[str, CellGrid] = field(default_factory=dict)  # the tables that are in memory
 
     @cached_property
     def lineage(self) -> Lineage:
         return Lineage(self.actions)
+
+    def sheets(self, table: str, columns: Columns, problems: Problems) -> Iterator[Sheet]:
+        """For a table that is read only when it is needed."""
+        return BookFiles(self.path, self.grids).sheets(table, columns, self.settings.tables, problems)
+
+    def families_held_by(self, holders: Iterable[str]) -> dict[str, Family]:
+        """Those whose indices these families hold, however indirectly, in the book's order."""
+        needed: set[str] = set()
+        waiting = list(holders)
+        while waiting:
+            inner = {self.owners[name] for name in self.dependencies.member_indices.get(waiting.pop(), ())}
+            waiting += inner - needed
+            needed |= inner
+        return {name: one for name, one in self.families.items() if name in needed}
 
     def rules_on(self, family: str, day: date) -> FamilyFile | None:
         changed = (file for since, file in reversed(self.rule_changes.get(family, ())) if since <= day)

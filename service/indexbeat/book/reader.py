@@ -1,17 +1,20 @@
 """Reads a book's files, telling every problem at once."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 from indexbeat.book.book import Book
 from indexbeat.book.calendars.sessions import SESSION_COLUMNS, Calendars, read_sessions
-from indexbeat.book.dependencies import find_dependencies
+from indexbeat.book.dependencies import Dependencies, find_dependencies
 from indexbeat.book.family_file import FamilyFile
-from indexbeat.book.formats import Columns, Sheet, read_sheets, table_files, warn_of_stray_files
+from indexbeat.book.files import BookFiles
+from indexbeat.book.files import family_path as family_path
+from indexbeat.book.formats import Columns, Sheet, warn_of_stray_files
 from indexbeat.book.identifiers import checked_id
 from indexbeat.book.problems import Problems
 from indexbeat.book.rule_changes import DatedFiles, dated_files, with_changes
-from indexbeat.book.settings.file import read_settings
 from indexbeat.book.spin_offs import ForeignSpinOffs
 from indexbeat.book.tables.actions import ACTION_COLUMNS, by_family, read_actions
 from indexbeat.book.tables.closes import CLOSE_COLUMNS, read_closes
@@ -21,9 +24,10 @@ from indexbeat.book.tables.floats import FLOAT_COLUMNS, read_floats
 from indexbeat.book.tables.instruments import INSTRUMENT_COLUMNS, read_instruments
 from indexbeat.book.tables.interest_rates import INTEREST_RATE_COLUMNS, read_interest_rates
 from indexbeat.book.tables.withholding import WITHHOLDING_COLUMNS, read_withholding
-from indexbeat.book.toml_file import load_toml, validated
+from indexbeat.book.toml_file import validated
 from indexbeat.methodology.kinds import family_kind
 from indexbeat.model.actions import in_order
+from indexbeat.model.composition import Composition
 from indexbeat.model.family import Family
 from indexbeat.model.instrument import Instrument
 from indexbeat.model.snapshot import CASH, CASH_PREFIX, INDEX, Listing, is_cash
@@ -40,25 +44,30 @@ TABLES = (
     "floats",
     "interest_rates",
 )
-_REVIEW_TABLES = ("universe", "accounts", "returns", "cash_rates")  # read by `review` alone
+REVIEW_TABLES = ("universe", "accounts", "returns", "cash_rates")  # read by `review` alone
 SIMULATED_NOTE = "this book is simulated, so its levels are not the official ones"
 
 
 def read_book(path: Path) -> Book:
     """Raises `BookError`."""
-    problems = Problems()
-    settings = read_settings(path, problems)
+    return read_files(BookFiles(path))
+
+
+def read_files(files: BookFiles) -> Book:
+    """Raises `BookError`."""
+    path, problems = files.path, Problems()
+    settings = files.read_settings(problems)
     calendars = Calendars(settings.closing.auctions)
-    warn_of_stray_files(path, TABLES + _REVIEW_TABLES, problems)
+    warn_of_stray_files(path, TABLES + REVIEW_TABLES, problems)
     if settings.simulated:
         problems.warn(str(path), SIMULATED_NOTE)
 
     def sheets(table: str, columns: Columns) -> Iterator[Sheet]:
-        return read_sheets(table_files(path, table), columns, settings.tables, problems)
+        return files.sheets(table, columns, settings.tables, problems)
 
     instruments = read_instruments(sheets("instruments", INSTRUMENT_COLUMNS), calendars, problems)
     read_sessions(sheets("sessions", SESSION_COLUMNS), calendars, problems)
-    found, rules, rule_changes = _read_families(path, calendars, problems)
+    found, rules, rule_changes = _read_families(files, calendars, problems)
     families = {key: family for key, family in found.items() if family}
     owners = _index_owners(path, families, problems)
     if not instruments:  # every other row would fail for that one reason
@@ -99,13 +108,12 @@ def read_book(path: Path) -> Book:
     for family in families.values():
         if kept_out := foreign.rows_of(family, own := family_actions.get(family.id, ())):
             family_actions[family.id] = in_order([*own, *kept_out])
-    ordered = sorted(families.values(), key=lambda family: (dependencies.depth.get(family.id, 0), family.id))
     return Book(
         path=path,
         settings=settings,
         calendars=calendars,
         instruments=instruments,
-        families={family.id: family for family in ordered},
+        families=_inner_first(families, dependencies),
         rules=rules,
         owners=owners,
         dependencies=dependencies,
@@ -121,20 +129,41 @@ def read_book(path: Path) -> Book:
         family_actions=family_actions,
         rule_changes=rule_changes,
         interest_rates=interest_rates,
+        grids=files.grids,
     )
 
 
-def family_path(book: Path, family_id: str) -> Path:
-    return book / "indices" / f"{family_id}.toml"
+def with_compositions(book: Book, family_id: str, by_day: dict[date, Composition]) -> Book:
+    """With these in place of the family's own. They may bring in cash and indices. Raises `BookError`."""
+    book = replace(book, compositions={**book.compositions, family_id: by_day})
+    others = every_member(one.members for one in by_day.values()).difference(book.instruments)
+    held = book.dependencies.member_indices
+    indices = held.get(family_id, frozenset()).union(others.intersection(book.owners))
+    if others.issubset(book.listings) and indices == held.get(family_id, frozenset()):
+        return book
+    problems = Problems()
+    dependencies = find_dependencies({**held, family_id: indices} if indices else held, book.owners, problems)
+    problems.raise_errors()
+    return replace(
+        book,
+        families=_inner_first(book.families, dependencies),
+        dependencies=dependencies,
+        listings={**book.listings, **_listings(book.instruments, book.families, frozenset(others))},
+    )
+
+
+def _inner_first(families: Mapping[str, Family], dependencies: Dependencies) -> dict[str, Family]:
+    ordered = sorted(families, key=lambda name: (dependencies.depth.get(name, 0), name))
+    return {name: families[name] for name in ordered}
 
 
 def _read_families(
-    book: Path, calendars: Calendars, problems: Problems
+    files: BookFiles, calendars: Calendars, problems: Problems
 ) -> tuple[dict[str, Family | None], dict[str, FamilyFile], dict[str, DatedFiles]]:
     families: dict[str, Family | None] = {}
     rules, rule_changes = {}, {}
-    for path in sorted((book / "indices").glob("[!.]*.[tT][oO][mM][lL]")):
-        families[path.stem], table = None, load_toml(path, problems)
+    for path, table in files.read_families(problems):
+        families[path.stem] = None
         if table is None or not (file := validated(table, FamilyFile, str(path), problems)):
             continue
         if (later := dated_files(table, file, str(path), problems)) is None:
@@ -148,7 +177,7 @@ def _read_families(
         if any(one.schedule or one.review for one in (file, *(changed for _, changed in later))):
             rules[path.stem], rule_changes[path.stem] = file, later
     if not families:
-        problems.error(str(book), "no families: define one in indices/NAME.toml")
+        problems.error(str(files.path), "no families: define one in indices/NAME.toml")
     return families, rules, rule_changes
 
 

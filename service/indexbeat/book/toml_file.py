@@ -30,12 +30,13 @@ def read_toml(path: Path, model: type[Model], problems: Problems) -> Model | Non
     return None if table is None else validated(table, model, str(path), problems)
 
 
-def load_toml(path: Path, problems: Problems) -> dict[str, Any] | None:
+def load_toml(path: Path, problems: Problems, content: bytes | None = None) -> dict[str, Any] | None:
+    """With its `content`, the path only names it."""
     try:
-        if path.stat().st_size > MAX_TOML_BYTES:
+        if (path.stat().st_size if content is None else len(content)) > MAX_TOML_BYTES:
             problems.error(str(path), f"larger than the limit of {MAX_TOML_BYTES} bytes")
             return None
-        text, is_assumed = decode(path.read_bytes())
+        text, is_assumed = decode(path.read_bytes() if content is None else content)
         text = re.sub("\r\n?", "\n", unicodedata.normalize("NFC", text)).replace("\xa0", " ")
         table = tomllib.loads(text, parse_float=Decimal)
     except EncodingError as error:

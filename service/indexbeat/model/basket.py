@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+from numpy.typing import NDArray
+
 from indexbeat.errors import CalculationError
 from indexbeat.model.snapshot import Valuer
-from indexbeat.numeric.amounts import Amounts
+from indexbeat.numeric.amounts import Amounts, float_units
 from indexbeat.numeric.exact import rounded
 from indexbeat.numeric.symbols import Members
 
@@ -31,6 +34,11 @@ class Basket:
 
     def member_values(self, valuer: Valuer) -> dict[str, Fraction]:
         return {member: shares * valuer[member] / valuer.scale for member, shares in self.holdings().items()}
+
+    def float_values(self, valuer: Valuer) -> NDArray[np.float64]:
+        """`member_values` in floats, in the members' order."""
+        unit = 1 / (self.shares.denominator * valuer.scale)
+        return np.asarray(float_units([self.shares]) * unit * valuer.floats(self.members))
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,6 +7,9 @@ from fractions import Fraction
 from operator import mul
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from indexbeat.errors import CalculationError
 from indexbeat.model.fx import FxRates, is_currency, rate_units
 from indexbeat.numeric.amounts import Amounts
@@ -118,6 +121,12 @@ class Valuer(dict[str, Price]):
             name = members[values.index(min(values))]
             raise CalculationError(f"{name} has no positive price to be weighted at")
         return values
+
+    def floats(self, members: Sequence[str]) -> NDArray[np.float64]:
+        """For weights and statistics, never for a level."""
+        row = self._prices
+        values = row.float_values(members, self.rate_units) if isinstance(row, PriceRow) else None
+        return np.fromiter(map(self.__getitem__, members), float) if values is None else values
 
     def shares_for(
         self, members: Sequence[str], weights: Amounts, worth: Fraction, share_scale: int

@@ -3,7 +3,7 @@
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from itertools import compress
+from itertools import compress, repeat
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -162,6 +162,17 @@ class PriceRow(Mapping[str, int]):
             total += value * rate_units(currency)
         return total
 
+    def float_values(
+        self, members: Sequence[str], rate_units: Callable[[str], int]
+    ) -> NDArray[np.float64] | None:
+        """Each member's p * f, roughly. None if one has no price."""
+        if not (found := self._prices_of(members)):
+            return None
+        (placing, prices), values = found, np.empty(len(members))
+        for currency, lot in placing.lots:
+            values[placing.order[lot]] = prices[lot] * float(rate_units(currency))
+        return values
+
     def _weighted(self, members: Sequence[str], weights: Amounts) -> _Weighted | None:
         if not (found := self._prices_of(members)) or not Quotients.fits(weights, found[1]):
             return None
@@ -184,6 +195,14 @@ def among(prices: Mapping[str, Price], names: Sequence[str]) -> dict[str, Price]
     """The prices of those names that have one."""
     every = prices.as_dict() if isinstance(prices, PriceRow) and len(names) > _A_LOT else prices
     return {name: price for name in names if (price := every.get(name)) is not None}
+
+
+def floats_among(prices: Mapping[str, Price], names: Sequence[str]) -> NDArray[np.float64]:
+    """With NaN for no price."""
+    if not isinstance(prices, PriceRow):
+        return np.fromiter(map(prices.get, names, repeat(np.nan)), float)
+    places = np.fromiter(map(prices._layout.places.get, names, repeat(-1)), np.intp)
+    return np.where(places < 0, np.nan, prices.floats()[places])
 
 
 def count_priced(prices: Mapping[str, Price], names: Sequence[str]) -> int:

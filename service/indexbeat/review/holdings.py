@@ -49,13 +49,13 @@ def held_weights(
     # A spun-off company that a reset writes off this very day still has its price for the review.
     marks = marks.with_prices(among(market.seen_by(family).closing(day).prices, list(marks.untraded)))
     basket, valuer = closed.opening.baskets[index.id], marks.valuer(index.currency, closed.family.rounding.fx)
-    counts = zip(basket.members, basket.shares.units(), strict=True)
-    return _as_shares({member: float(count * valuer[member]) for member, count in counts if count})
+    rows = zip(basket.members, basket.float_values(valuer).tolist(), basket.shares.units(), strict=True)
+    return _as_shares({member: value for member, value, count in rows if count})
 
 
 def _closed_day(book: Book, market: Market, family: Family, day: date) -> ClosedDay:
     """Of one index of the family, after the families that it holds."""
-    timeline, problems = Timeline(_with(market, families=_held_families(book, family))), Problems()
+    timeline, problems = Timeline(_with(market, families=book.families_held_by([family.id]))), Problems()
     timeline.branches |= {name: market.seen_by(one) for name, one in timeline.book.families.items()}
     deque(closed_days(timeline, problems, day, past_last_close=True), maxlen=0)
     problems.raise_errors()
@@ -75,16 +75,6 @@ def _with(market: Market, **parts: object) -> Market:
     twin = copy(market)
     twin.book = replace(market.book, **parts)  # type: ignore[arg-type]
     return twin
-
-
-def _held_families(book: Book, family: Family) -> dict[str, Family]:
-    needed: set[str] = set()
-    waiting = [family.id]
-    while waiting:
-        inner = {book.owners[name] for name in book.dependencies.member_indices.get(waiting.pop(), ())}
-        waiting += inner - needed
-        needed |= inner
-    return {name: one for name, one in book.families.items() if name in needed}
 
 
 def _last_settled(book: Book, family: Family, day: date) -> date:

@@ -8,7 +8,7 @@ import numpy as np
 
 from indexbeat.book.book import Book
 from indexbeat.book.problems import Problems, did_you_mean
-from indexbeat.book.reader import family_path
+from indexbeat.book.reader import family_path, with_compositions
 from indexbeat.book.schedule.dates import Review, reviews_between, schedule_of
 from indexbeat.eod.family_view import family_view
 from indexbeat.eod.market import Market
@@ -52,6 +52,11 @@ class Reviewer:
         self.occasions = Occasions(book, family, self._universe.days)
         self._states: dict[date, ReviewState] = {}
 
+    @property
+    def book(self) -> Book:
+        """With the compositions of the reviews that it has run."""
+        return self._book
+
     def run(self, review: Review) -> Outcome:
         try:
             outcome = self._run(review)
@@ -60,9 +65,10 @@ class Reviewer:
             raise ReviewError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from None
         book, name = self._book, self.family.id
         own = {**book.compositions.get(name, {}), review.rebalance_date: outcome.composition()}
-        self._book = replace(book, compositions={**book.compositions, name: own})
+        self._book = with_compositions(book, name, own)
         insolvencies = [action for action in book.actions if action.type is ActionType.INSOLVENCY]
-        if family_view(book, self.family, insolvencies) != family_view(self._book, self.family, insolvencies):
+        before, after = (family_view(one, self.family, insolvencies) for one in (book, self._book))
+        if before != after or book.listings is not self._book.listings:
             self._market = Market(self._book)  # a market knows which insolvent companies come back
         if not (state := outcome.portfolio.review.state).is_empty:
             self._states[review.rebalance_date] = state

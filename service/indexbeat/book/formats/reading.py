@@ -21,7 +21,8 @@ def read_sheets(
     """Each file that has the required columns. Faults go to `problems`."""
     for path in paths:
         try:
-            sheet = _sheet(path, columns, form.for_file(path), problems)
+            own = form.for_file(path)
+            sheet = _sheet(path, open_grids(path, own, problems), columns, own, problems)
         except UnreadableError as error:
             problems.error(error.place(str(path)), str(error))
             continue
@@ -29,8 +30,19 @@ def read_sheets(
             yield sheet
 
 
-def _sheet(path: Path, columns: Columns, form: FileFormat, problems: Problems) -> Sheet | None:
-    if not (grids := [grid for grid in open_grids(path, form, problems) if grid.head]):
+def sheets_in(grid: CellGrid, columns: Columns, form: FileFormat, problems: Problems) -> Iterator[Sheet]:
+    """As `read_sheets`, for a table that is in no file."""
+    try:
+        if sheet := _sheet(Path(grid.label), [grid], columns, form, problems):
+            yield sheet
+    except UnreadableError as error:
+        problems.error(grid.label, str(error))
+
+
+def _sheet(
+    path: Path, grids: Sequence[CellGrid], columns: Columns, form: FileFormat, problems: Problems
+) -> Sheet | None:
+    if not (grids := [grid for grid in grids if grid.head]):
         problems.suspect(str(path), "is empty")
         return None
     found = [(grid, *header) for grid in grids if (header := _header(grid, columns))]
@@ -80,7 +92,7 @@ def _report_missing(grids: Sequence[CellGrid], columns: Columns, problems: Probl
         return sum(bool(closest(name, names)) for name in columns.required + columns.optional), len(titles)
 
     grid, (line, cells) = max(((grid, row) for grid in grids for row in grid.head), key=likeness)
-    names, place = columns.names(cells), f"{grid.label}, row {line}"
+    names, place = columns.names(cells), grid.place(line)
     spare = [cell for cell, name in zip(cells, names, strict=True) if name not in columns.required]
     for column in columns.missing(names):
         hint = did_you_mean(column, spare) or f" among {', '.join(filter(None, cells))[:200]}"

@@ -20,7 +20,7 @@ class Sheet:
     def __init__(
         self, grid: CellGrid, header: Row, names: list[str], form: FileFormat, problems: Problems
     ) -> None:
-        self.label = grid.label
+        self.label, self.place, self.dated_floats = grid.label, grid.place, grid.dated_floats
         self.header_line, self.header = header  # as written, trimmed
         self.names = names
         self.numbers = NumberReader(form.decimal, grid.separator == ",", grid.typed_cells)
@@ -30,9 +30,6 @@ class Sheet:
         body = Body(grid, header, names, problems)
         self._batches = body.batches()
         self.short_lines = body.short_lines  # of the rows read so far, those that ended early
-
-    def place(self, line: int) -> str:
-        return f"{self.label}, row {line}"
 
     def rows(self) -> Iterator[Row]:
         """Row number and trimmed cells, as wide as the header. A sheet can be read once."""

@@ -6,28 +6,35 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from itertools import compress, groupby
 
+import numpy as np
+
 from indexbeat.book.formats import Columns, Sheet
 from indexbeat.book.formats.notes import is_value
-from indexbeat.book.formats.values.plain_numbers import plain_prices
+from indexbeat.book.formats.values.plain_numbers import float_prices, plain_prices
 from indexbeat.book.problems import Problems, did_you_mean
 from indexbeat.book.tables import cells
 from indexbeat.model.instrument import Instrument
 from indexbeat.numeric.exact import price_text
 
 CLOSE_COLUMNS = Columns(("date",), ("instrument", "close", "open"), wide=True)
+PackedPrices = tuple[tuple[str, ...], "array[int]"]
 
 
 class PriceTable:
     """Prices by day, packed."""
 
-    def __init__(self, by_day: dict[date, dict[str, int]]) -> None:
-        self._days: dict[date, tuple[tuple[str, ...], array[int]]] = {}
+    def __init__(
+        self, by_day: dict[date, dict[str, int]], packed: Mapping[date, PackedPrices] | None = None
+    ) -> None:
+        """`packed` has further days."""
+        self._days: dict[date, PackedPrices] = dict(packed or {})
         self.last_day: dict[str, date] = {}
         instruments: tuple[str, ...] = ()
         for day in sorted(by_day):
             if prices := by_day.pop(day):
                 instruments = instruments if (names := tuple(prices)) == instruments else names
                 self._days[day] = (instruments, array("q", list(prices.values())))
+        self._days = dict(sorted(self._days.items()))
         for instruments, run in groupby(self._days, lambda day: self._days[day][0]):
             self.last_day.update(dict.fromkeys(instruments, max(run)))
 
@@ -63,18 +70,24 @@ def read_closes(
             _read_long(sheet, instruments, closes, opens, problems)
         else:
             _read_wide(sheet, instruments, closes, problems)
-    return PriceTable(closes.by_day), PriceTable(opens.by_day)
+    return PriceTable(closes.by_day, closes.packed), PriceTable(opens.by_day)
 
 
 class _Prices:
     def __init__(self, column: str, problems: Problems) -> None:
         self._column, self._problems = column, problems
-        self.by_day: dict[date, dict[str, int]] = defaultdict(dict)
+        self.by_day: dict[date, dict[str, int]] = {}
+        self.packed: dict[date, PackedPrices] = {}  # the days that one row alone has given
+
+    def _on(self, day: date) -> dict[str, int]:
+        if day not in self.by_day:
+            self.by_day[day] = dict(zip(*self.packed.pop(day, ((), ())), strict=True))
+        return self.by_day[day]
 
     def add(self, sheet: Sheet, line: int, day: date, name: str, text: str) -> None:
         try:
             price = cells.price(sheet, text, self._column)
-            if (earlier := self.by_day[day].setdefault(name, price)) != price:
+            if (earlier := self._on(day).setdefault(name, price)) != price:
                 raise ValueError(f"another row gives its {self._column} of {day} as {price_text(earlier)}")
         except ValueError as error:
             self._problems.error(sheet.place(line), f"{name}: {error}")
@@ -83,11 +96,34 @@ class _Prices:
         """All at once, where nothing in it needs a closer look."""
         if (prices := plain_prices(texts)) and sheet.numbers.takes_points:
             row = dict(zip(names, prices, strict=True))
-            if len(row) == len(names) and self.by_day[day].keys().isdisjoint(row.keys()):
-                self.by_day[day].update(row)
+            if len(row) == len(names) and self._on(day).keys().isdisjoint(row.keys()):
+                self._on(day).update(row)
                 return
         for name, text in zip(names, texts, strict=True):
             self.add(sheet, line, day, name, text)
+
+    def add_floats(self, sheet: Sheet, date_at: int, columns: Mapping[int, str]) -> bool:
+        """A whole sheet that holds numbers. False, with nothing added, if anything needs a closer look."""
+        if len(set(columns.values())) < len(columns) or not (
+            table := sheet.dated_floats(date_at, [*columns])
+        ):
+            return False
+        try:
+            days = list(map(sheet.day, table.days))
+        except ValueError:
+            return False
+        if len({*days}.difference(self.by_day, self.packed)) < len(days):
+            return False
+        packed, names, last_given = {}, tuple[str, ...](), b""
+        for day, row in zip(days, table.values, strict=True):
+            if (prices := float_prices(row[given := ~np.isnan(row)])) is None:
+                return False
+            if given.tobytes() != last_given:
+                names, last_given = tuple(compress(columns.values(), given.tolist())), given.tobytes()
+            if names:
+                packed[day] = (names, array("q", prices.tobytes()))
+        self.packed.update(packed)
+        return True
 
 
 def _read_long(
@@ -121,6 +157,8 @@ def _read_wide(
     titles = {at: title for at, title in enumerate(sheet.header) if title and at != date_at}
     columns = _instrument_columns(sheet, titles, instruments, problems)
     unknown = {at: title for at, title in titles.items() if at not in columns}
+    if not unknown and closes.add_floats(sheet, date_at, columns):
+        return
     for line, row in sheet.rows():
         for at in [at for at in unknown if is_value(row[at])]:  # a column of remarks is no fault
             fault = cells.unknown_instrument(unknown.pop(at), instruments, problems)

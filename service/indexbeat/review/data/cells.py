@@ -7,7 +7,7 @@ from math import nan
 import numpy as np
 
 from indexbeat.book.book import Book
-from indexbeat.book.formats import Columns, Sheet, read_sheets, table_files
+from indexbeat.book.formats import Columns, Sheet
 from indexbeat.book.problems import Problems
 from indexbeat.review.arrays import Floats, Texts
 
@@ -31,7 +31,7 @@ def place(origin: Origin) -> str:
 
 
 def sheets_of(book: Book, table: str, columns: Columns, problems: Problems) -> Iterator[Sheet]:
-    return read_sheets(table_files(book.path, table), columns, book.settings.tables, problems)
+    return book.sheets(table, columns, problems)
 
 
 def number(sheet: Sheet, text: str) -> float:

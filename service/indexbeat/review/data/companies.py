@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property
 from math import isfinite
+from operator import attrgetter
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from indexbeat.book.problems import did_you_mean
 from indexbeat.book.tables import cells as book_cells
 from indexbeat.model.instrument import Instrument
 from indexbeat.model.times import ONE_DAY
+from indexbeat.numeric.price_row import floats_among
 from indexbeat.review.arrays import Floats, Mask, Texts, as_texts
 from indexbeat.review.data.cells import Row, numbers_of, place, plain_number, texts_of
 from indexbeat.review.data.daily import cash_returns, daily_returns
@@ -57,7 +59,7 @@ class Companies:
         self.are_instruments = self._among(tables.book.instruments)
         self.departed = self._among(standing.departed)
         self.readmissible = self._among(standing.readmissible)
-        self.priced = np.array([bool(self._marks.prices.get(name)) for name in self.ids])
+        self.priced = floats_among(self._marks.prices, self.ids) > 0
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -68,8 +70,8 @@ class Companies:
     def spread(self, weights: Mapping[str, float], dated: date = date.max) -> Floats:
         """`weights` may be by any of the ids that mean these companies on that date."""
         values, weights = np.zeros(len(self)), self.names.summed(weights, dated)
-        for name in weights.keys() & self.positions.keys():
-            values[self.positions[name]] = weights[name]
+        known = list(weights.keys() & self.positions.keys())
+        values[[self.positions[name] for name in known]] = [weights[name] for name in known]
         return values
 
     def has(self, name: str) -> bool:
@@ -121,7 +123,7 @@ class Companies:
         """What a new line's row leaves blank is as it was for the line before."""
         book = self.names.book
         line = book.instruments.get(name)
-        for change in book.lineage.former(name, self.day):
+        for change in book.lineage.former(name, self.day) if book.lineage.changes else ():
             assert line is not None
             old = book.instruments[change.instrument]
             line = replace(line, country=line.country or old.country, extra={**old.extra, **line.extra})
@@ -129,8 +131,9 @@ class Companies:
 
     @cached_property
     def _plain_columns(self) -> frozenset[str]:
-        extra = {name for instrument in self._instruments if instrument for name in instrument.extra}
-        filled = {name for name in _INSTRUMENT_FIELDS if (self._instrument_texts(name) != "").any()}
+        listed = list(filter(None, self._instruments))
+        extra = {name for instrument in listed for name in instrument.extra}
+        filled = {name for name in _INSTRUMENT_FIELDS if any(map(attrgetter(name), listed))}
         return self.snapshot.columns | extra | filled | {"instrument", *self._from_the_book}
 
     @cached_property

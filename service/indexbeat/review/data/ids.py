@@ -50,6 +50,8 @@ class Ids:
 
     def summed(self, weights: Mapping[str, float], dated: date = date.max) -> dict[str, float]:
         """By company."""
+        if not self._changes:
+            return dict(weights)
         totals: dict[str, float] = defaultdict(float)
         for name, weight in weights.items():
             totals[self.company(name, dated)] += weight

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import cache
 from itertools import repeat
@@ -16,7 +16,8 @@ from indexbeat.model.actions import DISTRIBUTIONS, ActionType
 from indexbeat.model.fx import unrounded_rate
 from indexbeat.model.snapshot import MarketSnapshot
 from indexbeat.model.times import ONE_DAY
-from indexbeat.numeric.exact import PRICE_SCALE, Price
+from indexbeat.numeric.exact import PRICE_SCALE
+from indexbeat.numeric.price_row import floats_among
 from indexbeat.review.arrays import Floats
 from indexbeat.review.data.ids import Ids
 from indexbeat.review.formulas.functions import first_known
@@ -29,8 +30,10 @@ def rates_into(marks: MarketSnapshot, sources: Sequence[str], currency: str) -> 
 
 
 def prices_in(marks: MarketSnapshot, names: Sequence[str], currency: str) -> Floats:
-    sources = [marks.listings[name].currency if name in marks.prices else "" for name in names]
-    return np.asarray(_row(marks.prices, names) / PRICE_SCALE * rates_into(marks, sources, currency))
+    prices = floats_among(marks.prices, names)
+    priced = zip(names, np.isfinite(prices).tolist(), strict=True)
+    sources = [marks.listings[name].currency if has_price else "" for name, has_price in priced]
+    return np.asarray(prices / PRICE_SCALE * rates_into(marks, sources, currency))
 
 
 def price_growth(market: Market, names: Sequence[str], currency: str, since: date, day: date) -> Floats:
@@ -119,7 +122,7 @@ def _of_lines(market: Market, names: Sequence[str], days: Sequence[date]) -> tup
             new_ids = (action.other for action in actions if action.type is ActionType.ID_CHANGE)
             adjusted |= columns.keys() & {*(action.instrument for action in actions), *new_ids}
         else:
-            carried[row] = _row(market.opening(day).prices, names)
+            carried[row] = floats_among(market.opening(day).prices, names)
         for name in [name for name in adjusted if closes[row, columns[name]] > 0]:
             adjusted.remove(name)
             carried[row, columns[name]] = market.opening(day).prices.get(name, np.nan)
@@ -137,7 +140,3 @@ def _closes(book: Book, names: Sequence[str], days: Sequence[date]) -> Floats:
             last_priced, positions = priced, np.fromiter(map(columns.get, priced, repeat(-1)), np.intp)
         row[positions] = prices
     return closes[:, :-1]
-
-
-def _row(prices: Mapping[str, Price], names: Sequence[str]) -> Floats:
-    return np.fromiter(map(prices.get, names, repeat(np.nan)), float)

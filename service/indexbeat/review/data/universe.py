@@ -28,6 +28,8 @@ class Snapshot:
 
     def by_company(self, ids: Ids) -> "Snapshot":
         """Rows under several ids are joined. The cells of the present one go first."""
+        if not ids.book.lineage.changes:
+            return self
         dated, filed = self.day or ids.day, dict[str, dict[str, Row]]()
         for name in sorted(self.rows, key=lambda name: ids.company(name, dated) != name):
             filed.setdefault(ids.company(name, dated), {})[name] = self.rows[name]
@@ -36,7 +38,9 @@ class Snapshot:
 
     def filed_as(self, company: str, column: str) -> str:
         """The id whose row gave a cell."""
-        return next((name for name, row in self.filed.get(company, {}).items() if column in row), company)
+        if not (own := self.filed.get(company)):
+            return company
+        return next((name for name, row in own.items() if column in row), company)
 
     def disputed(self) -> Iterator[str]:
         """Ids whose cells give way to different ones."""

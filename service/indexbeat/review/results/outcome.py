@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from decimal import Decimal
-from fractions import Fraction
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
@@ -32,31 +32,39 @@ class Outcome:
     weights: Floats
 
     @cached_property
-    def members(self) -> dict[str, str]:
-        """Each weight as it is written, largest first."""
-        ids = self.portfolio.companies.ids
-        texts = {ids[at]: weight_text(self.weights[at]) for at in np.flatnonzero(self.weights)}
-        return {
-            name: texts[name]
-            for name in sorted(texts, key=lambda name: -float(texts[name]))
-            if texts[name] != "0"
-        }
+    def _units(self) -> dict[str, int]:
+        """Each weight as it is written, in units of its last decimal, largest first."""
+        ids, held = self.portfolio.companies.ids, np.flatnonzero(self.weights)
+        units = [int(f"{weight:.{_DECIMALS}f}".replace(".", "")) for weight in self.weights[held].tolist()]
+        rows = sorted(zip(held.tolist(), units, strict=True), key=itemgetter(1), reverse=True)
+        return {ids[at]: unit for at, unit in rows if unit}
 
     @cached_property
-    def _filed(self) -> dict[str, str]:
-        """The same, by the ids of the rebalance date."""
-        lineage, totals = self.portfolio.companies.names.book.lineage, defaultdict[str, Decimal](Decimal)
+    def members(self) -> dict[str, str]:
+        """Each weight as it is written, largest first."""
+        return {name: _text(unit) for name, unit in self._units.items()}
+
+    @cached_property
+    def _filed(self) -> dict[str, int]:
+        """The units, by the ids of the rebalance date."""
+        lineage, totals = self.portfolio.companies.names.book.lineage, defaultdict[str, int](int)
+        if not lineage.changes:
+            return self._units
         first, last = self.review.selection_date + ONE_DAY, self.review.rebalance_date
-        for name, weight in self.members.items():
-            totals[lineage.followed(name, first, last)[0]] += Decimal(weight)
-        return {name: f"{total.normalize():f}" for name, total in totals.items()}
+        for name, unit in self._units.items():
+            totals[lineage.followed(name, first, last)[0]] += unit
+        return totals
 
     def rows(self) -> list[tuple[object, ...]]:
         day, fixing_date = self.review.rebalance_date, self.review.fixing_date or ""
-        return [(self.family.id, day, name, weight, fixing_date) for name, weight in self._filed.items()]
+        return [(self.family.id, day, name, _text(unit), fixing_date) for name, unit in self._filed.items()]
 
     def composition(self) -> Composition:
-        amounts = Amounts.of([Fraction(weight) for weight in self._filed.values()])
+        amounts = Amounts.of_units(list(self._filed.values()), 10**_DECIMALS)
         return Composition(
             self.review.rebalance_date, tuple(self._filed), amounts, "weight", self.review.fixing_date
         )
+
+
+def _text(units: int) -> str:
+    return f"{Decimal(units).scaleb(-_DECIMALS).normalize():f}"

@@ -6,6 +6,9 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 HEAD_ROWS = 100
 MAX_ROW_BYTES = 1 << 20
 Row = tuple[int, list[str]]
@@ -24,6 +27,13 @@ class RowBlock(NamedTuple):
 
     def rows(self) -> Iterator[Row]:
         return zip(self.lines, map(list, zip(*self.columns, strict=True)), strict=True)
+
+
+class DatedFloats(NamedTuple):
+    """A wide table's dates, and its numbers with NaN for a blank. Each stands for its shortest decimal."""
+
+    days: Sequence[str]
+    values: NDArray[np.float64]
 
 
 class UnreadableError(ValueError):
@@ -55,6 +65,13 @@ class CellGrid(ABC):
     @abstractmethod
     def typed_cells(self) -> Iterable[str]:
         """Cells that are spelled as their writer chose, and so show the file's habits."""
+
+    def place(self, line: int) -> str:
+        return f"{self.label}, row {line}"
+
+    def dated_floats(self, date_at: int, columns: Sequence[int]) -> DatedFloats | None:
+        """Those columns of every row, where it holds them as dates and numbers and so need make no text."""
+        return None
 
     def batches(self, after_line: int, width: int) -> Iterator[RowBlock | Iterable[Row]]:
         """The later rows. A run of plain ones, each of `width` cells, may come as a block, for speed."""
