@@ -8,11 +8,51 @@ from typing import TYPE_CHECKING
 
 from indexbeat.errors import BookError, CalculationError, IndexbeatError
 
-__all__ = ["BookError", "CalculationError", "IndexbeatError"]
+if TYPE_CHECKING:
+    from indexbeat.client.answers import (
+        IndexNotice,
+        LevelUpdate,
+        OrderReceipt,
+        PublishedLevel,
+        StreamBreak,
+        Subscribed,
+    )
+    from indexbeat.client.asynchronous import AsyncClient
+    from indexbeat.client.blocking import Client
+    from indexbeat.client.errors import LevelsMissed, ServiceRefused, ServiceUnreachable
+
+__all__ = [
+    "AsyncClient",
+    "BookError",
+    "CalculationError",
+    "Client",
+    "IndexNotice",
+    "IndexbeatError",
+    "LevelUpdate",
+    "LevelsMissed",
+    "OrderReceipt",
+    "PublishedLevel",
+    "ServiceRefused",
+    "ServiceUnreachable",
+    "StreamBreak",
+    "Subscribed",
+]
 
 # Each name's module, imported on first use: every command imports this package, and few need these.
 # Type checkers see a name by its import under TYPE_CHECKING.
-_LAZY: dict[str, str] = {}
+_LAZY: dict[str, str] = {
+    "AsyncClient": "indexbeat.client.asynchronous",
+    "Client": "indexbeat.client.blocking",
+    "IndexNotice": "indexbeat.client.answers",
+    "LevelUpdate": "indexbeat.client.answers",
+    "LevelsMissed": "indexbeat.client.errors",
+    "OrderReceipt": "indexbeat.client.answers",
+    "PublishedLevel": "indexbeat.client.answers",
+    "ServiceRefused": "indexbeat.client.errors",
+    "ServiceUnreachable": "indexbeat.client.errors",
+    "StreamBreak": "indexbeat.client.answers",
+    "Subscribed": "indexbeat.client.answers",
+}
 
 if not TYPE_CHECKING:
 

@@ -1,23 +1,14 @@
 """What the commands that give a running service an order share."""
 
-from typing import Annotated, Any
-from urllib.parse import quote
+import sys
+from typing import Annotated
 
 import typer
 
-from indexbeat.cli.client.requests import post
+from indexbeat.client.answers import OrderReceipt
+from indexbeat.model.times import instant, time_text
 
 Why = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.", show_default=False)]
-
-
-def order(url: str | None, key: str | None, route: str, name: str, **fields: str | bool | None) -> Any:
-    """`route` has `{}` in place of the name."""
-    body = {
-        field: value.encode(errors="replace").decode() if isinstance(value, str) else value
-        for field, value in fields.items()
-    }
-    return post(url, key, route.format(quote(name, safe="", errors="replace")), body)
-
 
 IndexCode = Annotated[
     str, typer.Argument(metavar="INDEX", help="An id, ISIN, RIC or Bloomberg ticker.", show_default=False)
@@ -29,3 +20,13 @@ Reason = Annotated[
 ]
 
 WholeFamily = Annotated[bool, typer.Option("--whole-family", help="Every index of that index's family.")]
+
+
+def time_of(receipt: OrderReceipt) -> str:
+    return time_text(instant(receipt.time))
+
+
+def report(receipt: OrderReceipt, done: str) -> None:
+    print(done)
+    if receipt.pending:
+        print("warning: it is on the record, but takes effect only once Redis is back", file=sys.stderr)

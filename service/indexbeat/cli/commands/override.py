@@ -2,7 +2,8 @@ from typing import Annotated
 
 import typer
 
-from indexbeat.cli.client.orders import Why, order
+from indexbeat.cli.client.connecting import TrustedFile, connected
+from indexbeat.cli.client.orders import Why, report
 from indexbeat.cli.options import ApiKey, ServiceUrl
 
 
@@ -15,12 +16,14 @@ def command(
     ] = False,
     url: ServiceUrl = None,
     key: ApiKey = None,
+    ca_file: TrustedFile = None,
 ) -> None:
     """Set a price by hand in a running service, on the record.
 
     Example: `indexbeat override KO 61.20 --reason "Confirmed with the exchange"`
     """
-    answer = order(url, key, "/v1/prices/{}/override", symbol, price=price, reason=reason, pin=pin)
-    what = f"the close of {answer['date']}" if answer["kind"] == "close" else "the price"
+    with connected(url, key, ca_file) as client:
+        receipt = client.override(symbol, price, reason=reason, pin=pin)
+    what = f"the close of {receipt.date}" if receipt.kind == "close" else "the price"
     until = "it is released" if pin else "the next good tick"
-    print(f"{answer['symbol']}: {what} is {answer['price']} until {until}")
+    report(receipt, f"{receipt.symbol}: {what} is {receipt.price:f} until {until}")

@@ -2,7 +2,8 @@ from typing import Annotated
 
 import typer
 
-from indexbeat.cli.client.orders import Why, order
+from indexbeat.cli.client.connecting import TrustedFile, connected
+from indexbeat.cli.client.orders import Why, report
 from indexbeat.cli.options import ApiKey, ServiceUrl
 
 
@@ -17,6 +18,7 @@ def command(
     index: Annotated[bool, typer.Option("--index", help="Release a held level, not a price.")] = False,
     url: ServiceUrl = None,
     key: ApiKey = None,
+    ca_file: TrustedFile = None,
 ) -> None:
     """Let a price that the guard holds count, unpin a price, or free a held level, in a running service.
 
@@ -24,9 +26,11 @@ def command(
     """
     if index and price:
         raise typer.BadParameter("--price is for a price, not an --index")
-    if index:
-        answer = order(url, key, "/v1/indices/{}/release", name, reason=reason)
-        print(f"Released {', '.join(answer['indices'])}: the next level is published whatever its move")
-    else:
-        answer = order(url, key, "/v1/prices/{}/release", name, reason=reason, price=price)
-        print(f"Released {answer['symbol']} at {answer['price']}")
+    with connected(url, key, ca_file) as client:
+        if index:
+            receipt = client.release_level(name, reason=reason)
+            done = f"{', '.join(receipt.indices)}: the next level is published whatever its move"
+        else:
+            receipt = client.release_price(name, reason=reason, price=price)
+            done = f"{receipt.symbol} at {receipt.price:f}"
+    report(receipt, f"Released {done}")

@@ -1,4 +1,5 @@
-from indexbeat.cli.client.orders import IndexCode, Reason, WholeFamily, order
+from indexbeat.cli.client.connecting import TrustedFile, connected
+from indexbeat.cli.client.orders import IndexCode, Reason, WholeFamily, report, time_of
 from indexbeat.cli.options import ApiKey, ServiceUrl
 
 _EFFECTS = {
@@ -13,10 +14,13 @@ def command(
     whole_family: WholeFamily = False,
     url: ServiceUrl = None,
     key: ApiKey = None,
+    ca_file: TrustedFile = None,
 ) -> None:
     """Declare a market disruption for an index of a running service.
 
     Example: `indexbeat suspend HAPYUTR --reason "The exchange has halted trading"`
     """
-    answer = order(url, key, "/v1/indices/{}/suspend", index, reason=reason, whole_family=whole_family)
-    print(f"Suspended {', '.join(answer['indices'])} at {answer['time']}: {_EFFECTS[answer['disruption']]}")
+    with connected(url, key, ca_file) as client:
+        receipt = client.suspend(index, reason=reason, whole_family=whole_family)
+    effect = _EFFECTS[receipt.disruption or "stop"]
+    report(receipt, f"Suspended {', '.join(receipt.indices)} at {time_of(receipt)}: {effect}")

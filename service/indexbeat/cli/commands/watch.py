@@ -1,7 +1,6 @@
-import asyncio
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Annotated
 
@@ -9,12 +8,10 @@ import typer
 from rich.console import Console
 from rich.live import Live
 
+from indexbeat.cli.client.connecting import TrustedFile, connected
 from indexbeat.cli.client.level_views import LevelTable, Shown, print_lines
-from indexbeat.cli.client.stream import Message, StreamClient
 from indexbeat.cli.options import ApiKey, ServiceUrl
-from indexbeat.text.wording import some
-
-_SIMULATED = "SIMULATED levels: these are not market prices"
+from indexbeat.client.answers import SIMULATED, LevelUpdate, StreamEvent, Subscribed
 
 
 def command(
@@ -26,27 +23,31 @@ def command(
     ] = None,
     url: ServiceUrl = None,
     key: ApiKey = None,
+    ca_file: TrustedFile = None,
 ) -> None:
     """Show live levels: a table at a terminal, otherwise a line for each. It resumes after a break.
 
     Example: `indexbeat watch EX3N EX3 --url http://127.0.0.1:8700`
     """
     codes = [code.strip() for given in indices or () for code in given.split(",") if code.strip()]
-    client = StreamClient(url, key, codes, _say)
-    with suppress(KeyboardInterrupt):
-        asyncio.run(_in_a_table(client) if sys.stdout.isatty() else _in_lines(client))
+    with suppress(KeyboardInterrupt), connected(url, key, ca_file) as client:
+        events = client.events(codes or None, skip_gaps=True)
+        if sys.stdout.isatty():
+            _in_a_table(events, client.url)
+        else:
+            _in_lines(events)
 
 
-async def _in_lines(client: StreamClient) -> None:
+def _in_lines(events: Iterable[StreamEvent]) -> None:
     try:
-        await _watch(client, print_lines, lambda: _say(_SIMULATED))
+        _watch(events, print_lines, lambda: _say(SIMULATED))
     except BrokenPipeError:  # as under `| head`; the flush at exit must not complain either
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-async def _in_a_table(client: StreamClient) -> None:
+def _in_a_table(events: Iterable[StreamEvent], url: str) -> None:
     table = LevelTable()
-    table.title = f" {client.url}"
+    table.title = f" {url}"
     live = Live(table, console=Console(), refresh_per_second=5, redirect_stderr=sys.stderr.isatty())
 
     def show(levels: Sequence[Shown]) -> None:
@@ -54,30 +55,28 @@ async def _in_a_table(client: StreamClient) -> None:
         live.start()  # not before, so that a refusal is one line
 
     def mark_simulated() -> None:
-        table.title = f" {client.url}  {_SIMULATED}"
+        table.title = f" {url}  {SIMULATED}"
 
     try:
-        await _watch(client, show, mark_simulated)
+        _watch(events, show, mark_simulated)
     finally:
         live.stop()
 
 
-async def _watch(
-    client: StreamClient, show: Callable[[Sequence[Shown]], None], mark_simulated: Callable[[], None]
+def _watch(
+    events: Iterable[StreamEvent], show: Callable[[Sequence[Shown]], None], mark_simulated: Callable[[], None]
 ) -> None:
-    async for message in client.messages():
-        if message["type"] == "levels":
-            show(message["levels"])
-        elif message["type"] == "notice":
-            _say(_notice_text(message))
-        elif message["type"] == "subscribed" and message.get("simulated"):
-            mark_simulated()
-
-
-def _notice_text(notice: Message) -> str:
-    indices = notice.get("indices", [])
-    reason = notice.get("message") or notice.get("reason")
-    return f"notice: {notice.get('kind')} for {some(indices, 10)}" + (f": {reason}" if reason else "")
+    for event in events:
+        if isinstance(event, LevelUpdate):
+            if event.levels:
+                show(event.fields["levels"])  # digit for digit as they were sent
+        elif isinstance(event, Subscribed):
+            if event.resumed:
+                _say("connected again")
+            if event.simulated:
+                mark_simulated()
+        else:
+            _say(str(event))
 
 
 def _say(text: str) -> None:

@@ -1,0 +1,1 @@
+"""Python clients of a running service. The top package exports their public names."""
