@@ -12,7 +12,7 @@ from indexbeat.store.ledger.ledger import Ledger
 from indexbeat.store.redis.level_stream import LevelStream
 from tests.month.market import INDICES
 from tests.support.commands import indexbeat
-from tests.support.service import receive, running
+from tests.support.service import receive, running, until
 
 
 async def _in_turn(function, *arguments, **options):
@@ -92,6 +92,8 @@ class Plant:
         finally:
             ledger.database = database
         await self.pass_seconds(3)
+        # The archiver keeps real time.
+        await until(lambda: all(one.kind != "archive_failed" for one in self.service.context.alerts.open()))
 
     def back_up(self):
         with closing(sqlite3.connect(self._ledger)) as live, closing(sqlite3.connect(self._backup)) as copy:

@@ -34,7 +34,7 @@ class Archiver:
         self._context, self._archive = context, Archive(context.ledger)
         self._days = context.settings.retention.archive_days
         self._ticks = _Copier(self._archive, context.store.ticks, encode_tick_chunk)
-        self._levels = _Copier(self._archive, context.store.levels, encode_level_chunk)
+        self._levels = _Copier(self._archive, context.store.levels, encode_level_chunk, self._ticks)
         self._tidied_for: object = None
 
     async def run(self) -> None:
@@ -110,8 +110,14 @@ class _Copier:
     """One stream. It holds one chunk at most: while the ledger is away, the rest waits in Redis."""
 
     def __init__(
-        self, archive: Archive, stream: Stream, encode: Callable[[Entries], Iterable[bytes]]
+        self,
+        archive: Archive,
+        stream: Stream,
+        encode: Callable[[Entries], Iterable[bytes]],
+        inputs: "_Copier | None" = None,
     ) -> None:
+        """The `inputs` are stored first, so that no backup has a level without its ticks."""
+        self._inputs = inputs
         self._archive, self._stream, self._encode = archive, stream, encode
         self._epoch: str | None = None
         self._position = StreamPosition()
@@ -156,6 +162,8 @@ class _Copier:
         if not self._held or self._epoch is None:
             return
         was_behind, self._is_behind = self._is_behind, True
+        while self._inputs and await self._inputs.copy(everything=True):
+            pass
         while not await asyncio.to_thread(self._append, self._epoch, self._held):
             pass
         self._held, self._lost_through, self._is_behind = [], None, was_behind

@@ -14,6 +14,7 @@ from indexbeat.book.problems import Problems
 from indexbeat.eod.publishing.announcing import lost_run
 from indexbeat.errors import CalculationError
 from indexbeat.intraday.prices.last_prices import LastPrices
+from indexbeat.methodology.kinds import family_kind
 from indexbeat.model.levels import LATEST_NS, LevelBatch, Status
 from indexbeat.model.times import MILLISECOND, MINUTE, ONE_DAY, time_text
 from indexbeat.store.codecs.blobs import BlobReader
@@ -38,6 +39,7 @@ class Verification:
         self._span_ns = (max(0, day_span(first)[0]), day_span(last)[1])
         self._baskets: dict[date, DayBaskets] = {}
         self._levels: dict[date, dict[str, str]] = defaultdict(dict)  # each index's latest
+        self._statuses: dict[date, dict[str, int]] = defaultdict(dict)
         self._restores: list[tuple[int, int]] = []  # the span of each whose baskets may be lost
         self.problems = Problems()
         self.counts: Counter[str] = Counter()
@@ -140,6 +142,7 @@ class Verification:
                     lost = "" if replay.is_whole else "; ticks before it were lost before they were archived"
                     self.problems.error(place, fault + lost)
         latest.update({index: text for index, text in zip(header.indices, batch.texts, strict=True) if text})
+        self._statuses[batch.day].update(zip(header.indices, batch.statuses, strict=True))
 
     def _fault(self, batch: LevelBatch, row: int, moments: list[CalculationTime]) -> str | None:
         name, text, status = batch.header.indices[row], batch.texts[row], batch.statuses[row]
@@ -148,11 +151,15 @@ class Verification:
             index, stored = baskets.of(name, batch.header.basket_revisions[row])
         except StoredDataError as error:
             return str(error)
+        followed = self._statuses[batch.day].get(family_kind(stored.family).follows(stored.family) or "")
         if status == Status.SUSPENDED:
-            is_suspended = any(
+            is_suspended = followed in (Status.SUSPENDED, Status.FAILED) or any(
                 {name, index.basket_id} & moment.last_prices.suspended.keys() for moment in moments
             )
             return None if is_suspended else "published as suspended, but no suspension is recorded"
+        is_calculated = status != Status.HELD or followed == Status.HELD
+        if is_calculated and any(moment.inputs(index, stored).text() == text for moment in moments):
+            return None
         if status == Status.HELD:
             # It repeats the last level, or the one at carried prices. With part of a day kept, we lack that.
             repeated = (
@@ -163,8 +170,6 @@ class Verification:
             return (
                 None if text in repeated or is_first_kept else f"held at {text}, which was not its last level"
             )
-        if any(moment.inputs(index, stored).text() == text for moment in moments):
-            return None
         return f"published as {text}, but its inputs give {moments[0].inputs(index, stored).text()}"
 
     def _baskets_on(self, day: date) -> DayBaskets:
@@ -172,6 +177,7 @@ class Verification:
             for old in [old for old in self._levels if old < day - _DAYS_AT_ONCE * ONE_DAY]:
                 self._baskets.pop(old, None)
                 del self._levels[old]
+                self._statuses.pop(old, None)
             self._baskets[day] = DayBaskets(self._ledger, day, self._families, BlobReader())
         return self._baskets[day]
 

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from fractions import Fraction
 from functools import cached_property
@@ -20,14 +20,15 @@ from indexbeat.book.settings.file import Settings
 from indexbeat.book.tables.closes import PriceTable
 from indexbeat.book.tables.compositions import Compositions
 from indexbeat.book.tables.floats import Floats
-from indexbeat.book.tables.interest_rates import InterestRates
 from indexbeat.book.tables.withholding import TaxRates, rate_on
 from indexbeat.errors import CalculationError
+from indexbeat.methodology.kinds import family_kind
 from indexbeat.model.actions import Action
 from indexbeat.model.calendar import CalculationGrid
 from indexbeat.model.family import Family
 from indexbeat.model.fx import FxRates
 from indexbeat.model.instrument import Instrument
+from indexbeat.model.interest import InterestRates, RateSeries, merged_rates
 from indexbeat.model.lineage import Lineage
 from indexbeat.model.snapshot import Listing
 
@@ -73,6 +74,20 @@ class Book:
             waiting += inner - needed
             needed |= inner
         return {name: one for name, one in self.families.items() if name in needed}
+
+    @cached_property
+    def interest(self) -> Mapping[str, RateSeries]:
+        return {name: RateSeries(name, by_day) for name, by_day in self.interest_rates.items()}
+
+    @cached_property
+    def named_members(self) -> frozenset[str]:
+        """Those that a family's settings name, at any time."""
+        families = (terms for family in self.families.values() for terms in family.editions())
+        return frozenset(name for family in families for name in family_kind(family).named_members(family))
+
+    def with_interest(self, rates: InterestRates) -> "Book":
+        """The book's own go before these."""
+        return replace(self, interest_rates=merged_rates(rates, self.interest_rates)) if rates else self
 
     def rules_on(self, family: str, day: date) -> FamilyFile | None:
         changed = (file for since, file in reversed(self.rule_changes.get(family, ())) if since <= day)

@@ -15,9 +15,12 @@ class Dependencies:
 
 
 def find_dependencies(
-    held: Mapping[str, frozenset[str]], owners: Mapping[str, str], problems: Problems
+    held: Mapping[str, frozenset[str]],
+    owners: Mapping[str, str],
+    problems: Problems,
+    named_at: Mapping[str, str] | None = None,
 ) -> Dependencies:
-    """`owners` gives each index's family."""
+    """`owners` gives each index's family, and `named_at` where a family's own file names members."""
     needs = {family: {owners[index] for index in indices} for family, indices in held.items()}
     depth: dict[str, int] = {}
     groups: dict[str, set[str]] = {}
@@ -28,5 +31,7 @@ def find_dependencies(
             joined = {family}.union(*(groups[other] for other in needed))
             groups.update(dict.fromkeys(joined, joined))
     except CycleError as error:
-        problems.error("compositions", f"families hold each other in a cycle: {' -> '.join(error.args[1])}")
+        cycle = error.args[1]
+        place = next(filter(None, map((named_at or {}).get, cycle)), "compositions")
+        problems.error(place, f"families hold each other in a cycle: {' -> '.join(cycle)}")
     return Dependencies(held, depth, {family: min(joined) for family, joined in groups.items()})

@@ -87,22 +87,21 @@ def read_files(files: BookFiles) -> Book:
     withholding = read_withholding(sheets("withholding", WITHHOLDING_COLUMNS), problems)
     floats = read_floats(sheets("floats", FLOAT_COLUMNS), instruments, problems)
     interest_rates = read_interest_rates(sheets("interest_rates", INTEREST_RATE_COLUMNS), problems)
-    others = _other_members(compositions, instruments)
+    others, named_at = _other_members(compositions, instruments), {}
     for family_id, key, members in _named_members(families, rules, rule_changes):
-        named = members.difference(instruments)
+        named, place = members.difference(instruments), f"{family_path(path, family_id)}, {key}"
+        named_at[family_id] = place
         others[family_id] = named.union(others.get(family_id, ()))
         # A family whose own file is faulty has no known indices.
         for name in sorted(named - owners.keys()) if len(families) == len(found) else ():
             if not is_cash(name):
-                problems.unknown(
-                    f"{family_path(path, family_id)}, {key}", "member", name, [*owners, *instruments]
-                )
+                problems.unknown(place, "member", name, [*owners, *instruments])
     held = {
         family: indices
         for family, members in others.items()
         if (indices := frozenset(owners.keys() & members))
     }
-    dependencies = find_dependencies(held, owners, problems)
+    dependencies = find_dependencies(held, owners, problems, named_at)
     problems.raise_errors()
     foreign = ForeignSpinOffs(stated, instruments, closes, calendars)
     for family in families.values():
@@ -170,6 +169,7 @@ def _read_families(
             continue
         try:
             family = with_changes(file.family(checked_id(path.stem)), later)
+            family_kind(family).check(family)
             calendars.add(family.calendar)
             families[path.stem] = family
         except ValueError as error:
@@ -219,7 +219,7 @@ def _named_members(
             if file.schedule and file.schedule.fixed:
                 yield family_id, "schedule.fixed", file.schedule.fixed_members()
     for family in families.values():
-        for terms in [family.on(change.since) for change in family.changes] or [family]:
+        for terms in family.editions():
             if members := family_kind(family).named_members(terms):
                 yield family.id, family.formula, frozenset(members)
 

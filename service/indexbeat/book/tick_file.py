@@ -11,11 +11,14 @@ from indexbeat.book.formats import Columns, Sheet, TableFormat, read_sheets
 from indexbeat.book.problems import Problems, did_you_mean
 from indexbeat.book.settings.guard import LONGEST_DELAY_S
 from indexbeat.book.tables import cells
+from indexbeat.book.tables.interest_rates import checked_percent
+from indexbeat.methodology.strategy import AT_ZERO
 from indexbeat.model.ticks import TickKind
 from indexbeat.numeric.exact import MAX_PRICE
 
 TICK_COLUMNS = Columns(("time", "symbol", "price"), ("received", "kind", "date"))
 PRICELESS = (TickKind.CANCEL, TickKind.SUSPEND, TickKind.RESUME, TickKind.RELEASE)
+_MOST_HITS = 5000
 
 
 class Earlier(Enum):
@@ -25,6 +28,7 @@ class Earlier(Enum):
     OPEN = "earlier_open"
     FIXING = "earlier_fixing"
     FORWARD = "earlier_forward"
+    INTEREST = "earlier_interest"
 
 
 _KINDS: dict[str, TickKind | Earlier] = {
@@ -43,7 +47,7 @@ class FileTick(NamedTuple):
     symbol: str
     price: Decimal
     kind: TickKind | Earlier
-    day: date | None  # read only for an index's close and an earlier day's price
+    day: date | None  # read only for an index's close or barrier, and an earlier day's price
     line: int
 
 
@@ -65,8 +69,7 @@ def _ticks(sheet: Sheet, problems: Problems) -> Iterator[FileTick]:
                 raise ValueError(f"unknown kind {kind_text[:40]!r}{did_you_mean(kind_text, _KINDS)}")
             time_ns = sheet.time(time)
             received_ns = sheet.time(received) if received else time_ns
-            is_blank = kind in PRICELESS or (kind is TickKind.DELAY and price in ("", "0"))
-            value = Decimal(0) if is_blank else cells.positive(sheet, price, "price")
+            value = _value(sheet, kind, price)
             if kind is TickKind.DELAY and value > LONGEST_DELAY_S:
                 raise ValueError(f"a delay is at most {LONGEST_DELAY_S} seconds")
             if value >= MAX_PRICE:
@@ -78,8 +81,22 @@ def _ticks(sheet: Sheet, problems: Problems) -> Iterator[FileTick]:
                 symbols.setdefault(symbol, symbol),
                 value,
                 kind,
-                sheet.day(day) if kind is TickKind.INDEX_CLOSE or isinstance(kind, Earlier) else None,
+                sheet.day(day)
+                if kind in (TickKind.INDEX_CLOSE, TickKind.BARRIER) or isinstance(kind, Earlier)
+                else None,
                 line,
             )
         except ValueError as error:
             problems.error(sheet.place(line), f"{symbol[:80]}: {error}" if symbol else str(error))
+
+
+def _value(sheet: Sheet, kind: TickKind | Earlier, text: str) -> Decimal:
+    if kind in PRICELESS or (kind in (TickKind.DELAY, TickKind.BARRIER) and text in ("", "0")):
+        return Decimal(0)
+    if kind is Earlier.INTEREST:
+        checked_percent(percent := sheet.number(text))
+        return percent
+    value = cells.positive(sheet, text, "price")
+    if kind is TickKind.BARRIER and value != AT_ZERO and (value > _MOST_HITS or value % 1):
+        raise ValueError(f"a barrier's `price` counts its hits, up to {_MOST_HITS:,}")
+    return value

@@ -8,6 +8,8 @@ from indexbeat.book.schedule.dates import reviews_between, running_reviews, sche
 from indexbeat.eod.checks.close_check import DOUBTED
 from indexbeat.eod.resets import float_dated, latest_composition
 from indexbeat.eod.state import EodState
+from indexbeat.methodology.kinds import family_kind
+from indexbeat.methodology.strategy import AT_ZERO
 from indexbeat.model.actions import REMOVALS, ActionType
 from indexbeat.model.alert import Alert
 from indexbeat.model.family import Family
@@ -32,7 +34,7 @@ class EodAlerts:
         self._of_closes: list[_TimedAlert] = []
 
     def alerts(self, now_ns: int) -> list[Alert]:
-        return [*self._calendars(now_ns), *family_alerts(self._eod, now_ns)]
+        return [*self._calendars(now_ns), *family_alerts(self._eod, now_ns), *self._barriers(now_ns)]
 
     def of_closes(self, now_ns: int) -> list[Alert]:
         """The closer raises these before the closes go out. Each stays open for a day."""
@@ -75,6 +77,18 @@ class EodAlerts:
             for stored in events
         ]
 
+    def _barriers(self, now_ns: int) -> Iterator[Alert]:
+        """A hit is for good, so a person should see that the price was real."""
+        for (day, index), tick in self._eod.barriers.latest.items():
+            if tick.value and now_ns - tick.time_ns < DAY:
+                undo = command("withdraw", self._eod.book.path, index, "--date", day, "--reason", "TEXT")
+                what = "reached zero" if tick.value == AT_ZERO else f"hit barrier {tick.value}"
+                yield Alert(
+                    "barrier_hit",
+                    index,
+                    f"it {what} at {time_text(tick.time_ns, 0)}: if a wrong price did that, run {undo}",
+                )
+
     def _calendars(self, now_ns: int) -> list[Alert]:
         endings = self._eod.book.calendars.ending_soon(utc_day(now_ns))
         return [Alert("calendar_ending", "calendars", message) for message in endings]
@@ -83,7 +97,8 @@ class EodAlerts:
 def family_alerts(eod: EodState, now_ns: int) -> list[Alert]:
     book, today = eod.book, utc_day(now_ns)
     alerts = list(_disruptions(eod, now_ns))
-    for name in sorted(book.rules.keys() | book.dependencies.member_indices.keys()):
+    with_settings = (name for name, family in book.families.items() if family.settings)
+    for name in sorted({*book.rules, *book.dependencies.member_indices, *with_settings}):
         if (family := book.families[name]).indices_on(today):
             # A later composition makes good one that was missed.
             since = max(
@@ -96,6 +111,7 @@ def family_alerts(eod: EodState, now_ns: int) -> list[Alert]:
 def lacks(book: Book, family: Family, since: date, today: date) -> Iterator[Alert]:
     """Reviews count from `since` until the schedule's `warn_days` after today."""
     yield from _ending_members(book, family, today)
+    yield from _actions_of_underlyings(book, family, today)
     if not (schedule := schedule_of(book, family, today)):
         return
     given = book.compositions.get(family.id, {})
@@ -157,6 +173,15 @@ def _ending_members(book: Book, family: Family, today: date) -> Iterator[Alert]:
             yield Alert("member_ending", family.id, message)
 
 
+def _actions_of_underlyings(book: Book, family: Family, today: date) -> Iterator[Alert]:
+    for action in book.actions_between(today, today + _ENDING_AHEAD) if family.settings else ():
+        if action.instrument == family_kind(family).follows(family.on(action.ex_date)):
+            advice = f"make a family of {action.instrument}, and name its index in a [[change]]"
+            yield Alert(
+                "member_ending", family.id, f"it cannot follow its underlying through the {action}: {advice}"
+            )
+
+
 def _named_members(book: Book, family: Family, day: date) -> Sequence[str]:
     """By the latest composition or fixed weights that are in force on a day."""
     schedule, composition = schedule_of(book, family, day), latest_composition(book, family, day - ONE_DAY)
@@ -165,7 +190,7 @@ def _named_members(book: Book, family: Family, day: date) -> Sequence[str]:
     }
     if composition:
         dated[composition.day] = composition.members
-    return dated[max(dated)] if dated else ()
+    return dated[max(dated)] if dated else family_kind(family).named_members(family.on(day))
 
 
 def _disruptions(eod: EodState, now_ns: int) -> Iterator[Alert]:

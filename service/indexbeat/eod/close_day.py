@@ -58,7 +58,9 @@ class PricesAsUsed:
         if (key := (id(current), id(used))) not in self._merged:
             now = among(current.prices, list(used.prices))
             moved = {name: price for name, price in used.prices.items() if now.get(name) != price}
-            marks = replace(current.with_prices(moved), quotes={**current.quotes, **used.quotes})
+            marks = replace(
+                current.with_prices(moved), quotes={**current.quotes, **used.quotes}, hits=used.hits
+            )
             self._merged[key] = (current, used, marks)
         return self._merged[key][2]
 

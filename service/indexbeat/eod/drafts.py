@@ -10,7 +10,7 @@ from indexbeat.eod.close_day import ClosedDay
 from indexbeat.eod.closing.inputs import DayInputs
 from indexbeat.eod.timeline import Timeline
 from indexbeat.errors import CalculationError
-from indexbeat.methodology.day import Roll
+from indexbeat.methodology.day import Roll, accruals
 from indexbeat.model.basket import JournalEntry
 from indexbeat.model.family import Family
 from indexbeat.model.levels import Level, Status
@@ -66,6 +66,11 @@ def draft_close(book: Book, closed: ClosedDay, inputs: DayInputs) -> ClosingDraf
         if index.id in closed.levels
     ]
     fallbacks, incoming = inputs.fallbacks(family, opening.members()), closed.next_day().opening.members()
+    fallbacks |= {
+        one.fixing.name: f"rate of {one.fixing.day}"
+        for _, one in accruals(family, opening)
+        if one.is_fallback
+    }
     return ClosingDraft(family, opening, closed.marks, levels, fallbacks, inputs.sources, incoming)
 
 

@@ -7,8 +7,9 @@ from typing import TypeVar
 
 from indexbeat.book.book import Book
 from indexbeat.eod.market import Market
-from indexbeat.eod.observed import ObservedPrices
+from indexbeat.eod.observed import ObservedPrices, PushedInterest
 from indexbeat.model.day_prices import DayPrices
+from indexbeat.model.interest import RateFixing
 from indexbeat.store.ledger.ledger import Ledger
 
 Value = TypeVar("Value")
@@ -28,6 +29,19 @@ def ledger_only(book: Book, ledger: Ledger, through: date = date.max) -> Iterato
         )
         if lacking != DayPrices():
             yield day, lacking
+
+
+def interest_only_in(book: Book, ledger: Ledger, through: date = date.max) -> list[RateFixing]:
+    """In order of date, up to the last closed day."""
+    pushed, last = PushedInterest(ledger), max(ledger.closed_days(last=through), default=date.min)
+    pushed.sync()
+    lacking = (
+        RateFixing(name, day, percent)
+        for name, by_day in pushed.rates.items()
+        for day, percent in by_day.items()
+        if day <= last and day not in book.interest_rates.get(name, ())
+    )
+    return sorted(lacking, key=lambda fixing: (fixing.day, fixing.name))
 
 
 def with_prices(book: Book, added: Mapping[date, DayPrices]) -> Book:

@@ -9,9 +9,10 @@ from indexbeat.eod.close_day import ClosedDay, close_day
 from indexbeat.eod.timeline import Timeline
 from indexbeat.errors import CalculationError
 from indexbeat.methodology.day import Roll
-from indexbeat.methodology.kinds import family_kind
+from indexbeat.methodology.kinds import family_kind, named_rates
 from indexbeat.model.family import Family
 from indexbeat.model.opening import Opening
+from indexbeat.model.snapshot import is_cash
 from indexbeat.model.times import ONE_DAY
 from indexbeat.numeric.symbols import Members
 
@@ -130,4 +131,7 @@ def _last_close(timeline: Timeline, family: Family, members: Members, since: dat
         for index in names.intersection(book.dependencies.member_indices.get(family.id, ()))
     }
     days = [_last_close(timeline, book.families[owner], (), date.min) for owner in inner]
+    if all(map(is_cash, names)):  # it runs for as long as its rates give it interest
+        rates = filter(None, map(book.interest.get, named_rates(family)))
+        days += [timeline.day_after(family, one.days[-1]) for one in rates]
     return max([*days, *filter(None, map(book.closes.last_day.get, names))], default=date.min)

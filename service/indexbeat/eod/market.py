@@ -24,6 +24,7 @@ from indexbeat.numeric.price_row import PriceLayout, PriceRow, count_priced
 
 _CACHED_PRICES = 400_000
 _CACHED_DAYS = range(6, 100)
+_CACHED_NAMED_DAYS = 800
 RECENT_DAYS = 10
 """A price from longer ago is stale."""
 
@@ -46,6 +47,7 @@ class Market:
         self._capacity = min(max(_CACHED_PRICES // len(book.listings), _CACHED_DAYS.start), _CACHED_DAYS.stop)
         self._last_prices: tuple[date, DayPrices] | None = None
         self._priced: dict[date, NDArray[np.bool_]] = {}
+        self._named: dict[date, MarketSnapshot] = {}
         self._ex_dates = {action.ex_date for action in book.actions}
         self._insolvencies = [action for action in book.actions if action.type is ActionType.INSOLVENCY]
         self._eventful = self._find_eventful_days()
@@ -70,6 +72,7 @@ class Market:
             view.forget_from(day)
         for later in [cached for cached in self._days if cached >= day]:
             del self._days[later]
+        self._named = {}
         self._last_prices, self._priced, self._eventful = None, {}, self._find_eventful_days()
 
     def prices_on(self, day: date) -> DayPrices:
@@ -86,6 +89,14 @@ class Market:
 
     def closing(self, day: date) -> MarketSnapshot:
         return self._marks(day)[1]
+
+    def of_named_members(self, day: date) -> MarketSnapshot:
+        """Their part of a day's closing. It is small, so many days are kept for family after family."""
+        if day not in self._named:
+            if len(self._named) >= _CACHED_NAMED_DAYS:
+                del self._named[next(iter(self._named))]
+            self._named[day] = self.closing(day).only(self.book.named_members)
+        return self._named[day]
 
     def lacks_all_prices(self, day: date, members: Sequence[str]) -> bool:
         """No member has a price, though the market of one was open."""

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
+from fractions import Fraction
 
 from indexbeat.model.day_prices import DayPrices, merged
 from indexbeat.store.ledger.ledger import Ledger
-from indexbeat.store.ledger.records import PriceSource
+from indexbeat.store.ledger.records import INTEREST_PUSHED, PriceSource
 
 _CACHED_DAYS = 2  # at least
 _CACHED_PRICES = 20_000
@@ -67,3 +68,21 @@ class ObservedPrices(Mapping[date, DayPrices]):
             )
             for source in PriceSource
         }
+
+
+class PushedInterest:
+    """Rates of interest that came over HTTP. Blocking."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._last_id = ledger, 0
+        self.rates: dict[str, dict[date, Fraction]] = {}
+
+    def sync(self) -> bool:
+        """True if any has changed."""
+        has_changed = False
+        for stored in self._ledger.events([INTEREST_PUSHED], self._last_id):
+            self._last_id, by_day = stored.id, self.rates.setdefault(stored.event.subject, {})
+            for day, text in stored.event.detail.items():
+                has_changed |= by_day.get(date.fromisoformat(day)) != Fraction(text)
+                by_day[date.fromisoformat(day)] = Fraction(text)
+        return has_changed

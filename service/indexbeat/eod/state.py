@@ -6,14 +6,16 @@ from dataclasses import replace
 from datetime import date
 
 from indexbeat.book.book import Book
+from indexbeat.eod.barriers import BarrierRecord
 from indexbeat.eod.checks.evidence import EvidenceRecord
 from indexbeat.eod.market import Market
-from indexbeat.eod.observed import ObservedPrices
+from indexbeat.eod.observed import ObservedPrices, PushedInterest
 from indexbeat.eod.revising.frozen import edited_closes, published_branches
 from indexbeat.eod.revising.renames import recorded_names, renamed
 from indexbeat.eod.timeline import Timeline
 from indexbeat.errors import IndexbeatError
 from indexbeat.intraday.suspensions import Suspensions
+from indexbeat.methodology.kinds import family_kind
 from indexbeat.model.family import Family
 from indexbeat.store.codecs.blobs import BlobReader
 from indexbeat.store.ledger.ledger import Ledger
@@ -43,6 +45,7 @@ class EodState:
         self.ledger = ledger
         self.observed, self.suspensions = ObservedPrices(ledger), Suspensions(ledger)
         self.evidence = EvidenceRecord(ledger, self.observed)
+        self.barriers, self.pushed_interest = BarrierRecord(ledger), PushedInterest(ledger)
         self.unreconciled: frozenset[str] = frozenset()  # families whose edited terms would change a close
         self.official: dict[str, StoredOpening] = {}  # by family: the first day that is not closed
         self.provisional: dict[str, StoredOpening] = {}  # a later day that had to open before that
@@ -52,7 +55,7 @@ class EodState:
 
     def use(self, book: Book) -> None:
         self.book_as_read, self.recorded_names = book, self._recorded_names(book)
-        self.book = renamed(book, self.recorded_names)
+        self.book = renamed(book, self.recorded_names).with_interest(self.pushed_interest.rates)
         for stored in (*self.official.values(), *self.provisional.values()):
             self.book.calendars.add(stored.family.calendar)
         self.market = Market(self.book, self.observed)
@@ -73,7 +76,7 @@ class EodState:
     def timeline(self) -> Timeline:
         """For the days that are not closed. Its `fork` follows the book alone."""
         if self._timeline is None:
-            timeline = Timeline(self.market)
+            timeline = Timeline(self.market, self.barriers.hits)
             for index in timeline.member_indices:
                 for close in self.ledger.closes(index):
                     timeline.note_close(index, close.day, close.level or "")
@@ -102,8 +105,10 @@ class EodState:
                 self._timeline = None
             self._note_change(changed)
         self.suspensions.sync()
-        if changed := self.evidence.sync():
+        for changed in filter(None, (self.evidence.sync(), self.barriers.sync())):
             self._note_change(changed)
+        if self.pushed_interest.sync():
+            self.use(self.book_as_read)
         if opening_id != self.opening_id:
             self._note(self.ledger.latest_openings(self.opening_id, opening_id, BlobReader()))
             self.forget_unsaved()
@@ -122,6 +127,11 @@ class EodState:
         if family.on(day).disruption != "stop":
             return []
         since, time_ns = self.suspensions.since, self.book.grid(family, day).close_ns
+        followed = family_kind(family).follows(family.on(day)) or ""
+        if followed in self.book.dependencies.member_indices.get(family.id, ()):
+            owner = self.book.families[self.book.owners[followed]]
+            if self.book.calendars[owner.calendar].is_open(day) and followed in self.stopped(owner, day):
+                return [one.id for one in family.indices]
         return [one.id for one in family.indices if since(one.id, time_ns) or since(one.basket_id, time_ns)]
 
     def definition(self, family: Family) -> Family:

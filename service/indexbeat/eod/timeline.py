@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from fractions import Fraction
+from typing import NamedTuple
 
 from indexbeat.book.book import Book
 from indexbeat.eod.fixed_shares import since_fixing, with_late_prices
@@ -13,9 +14,10 @@ from indexbeat.eod.market import Market
 from indexbeat.eod.resets import composition_due
 from indexbeat.methodology.day import Night, Roll, index_level, roll, start
 from indexbeat.methodology.ex_prices import NO_ADJUSTMENTS, PriceAdjustments, go_ex
-from indexbeat.model.actions import DISTRIBUTIONS, REMOVALS, ActionType
+from indexbeat.model.actions import DISTRIBUTIONS, REMOVALS, Action, ActionType
 from indexbeat.model.composition import Composition, Rebalance
 from indexbeat.model.family import Family
+from indexbeat.model.interest import RateSeries
 from indexbeat.model.opening import FrozenDay, Opening
 from indexbeat.model.snapshot import MarketSnapshot
 from indexbeat.model.times import ONE_DAY
@@ -28,8 +30,9 @@ _CACHED_NIGHTS = 8
 class Timeline:
     """The book and its prices, day by day. `note_closes` of an index before closing any that holds it."""
 
-    def __init__(self, market: Market) -> None:
-        self.market, self.book = market, market.book
+    def __init__(self, market: Market, hits: Mapping[date, Mapping[str, int]] | None = None) -> None:
+        """`hits` are the barriers that calculators recorded, by day and index."""
+        self.market, self.book, self._hits = market, market.book, {} if hits is None else hits
         self.branches: dict[
             str, Market
         ] = {}  # by family, for those that go on from other prices than the book's
@@ -48,7 +51,7 @@ class Timeline:
 
     def fork(self) -> "Timeline":
         """A copy, with no branches, whose provisional or restated closes do not reach this one."""
-        forked = Timeline(self.market)
+        forked = Timeline(self.market, self._hits)
         forked._index_closes = {index: list(closes) for index, closes in self._index_closes.items()}
         return forked
 
@@ -89,6 +92,10 @@ class Timeline:
 
     def closing_marks(self, family: Family, opening: Opening) -> MarketSnapshot:
         marks = self._marks(family, opening.day)
+        if (hits := self._hits.get(opening.day)) and (
+            own := {one.id: hits[one.id] for one in family.indices if hits.get(one.id)}
+        ):
+            marks = replace(marks, hits=own)
         if marks.untraded and (worthless := self._written_off(family, opening, marks)):
             return marks.with_prices(dict.fromkeys(worthless, 0))
         return marks
@@ -96,7 +103,8 @@ class Timeline:
     def roll(self, family: Family, opening: Opening, marks: MarketSnapshot) -> Roll:
         calendar, next_day = self.book.calendars[family.calendar], self.day_after(family, opening.day)
         rebalance = self.rebalance(family, opening.day, self.composition(family, opening))
-        night = Night(calendar, next_day, rebalance, self.adjustments(marks, next_day, family), self.book.tax)
+        adjustments, past = self.adjustments(marks, next_day, family), _FamilyPast(self, family)
+        night = Night(calendar, next_day, rebalance, adjustments, self.book.tax, past)
         rolled = roll(family, opening, marks, night)
         if marks.untraded and (losses := list(self._losses(family, opening, marks))):
             return replace(rolled, warnings=[*losses, *rolled.warnings])
@@ -166,6 +174,9 @@ class Timeline:
                 frozen.append(FrozenDay(family, opening, carried, self.book.grid(family, day), depth=depth))
         return frozen
 
+    def past_marks(self, family: Family, day: date) -> MarketSnapshot:
+        return self.market_of(family).of_named_members(day).with_prices(self._index_prices(family, day))
+
     def _marks(self, family: Family, day: date) -> MarketSnapshot:
         # A start date that is no calculation day uses the closes before it.
         if day == family.start_date and not self.book.calendars[family.calendar].is_open(day):
@@ -190,6 +201,21 @@ class Timeline:
         marks, late = with_late_prices(market, marks, day)
         factors = {name: factor for name, factor in factors.items() if name not in late}
         return Rebalance(composition, marks.with_prices(self._index_prices(family, fixed_on)), factors)
+
+
+class _FamilyPast(NamedTuple):
+    timeline: Timeline
+    family: Family
+
+    @property
+    def interest(self) -> Mapping[str, RateSeries]:
+        return self.timeline.market_of(self.family).book.interest
+
+    def marks(self, day: date) -> MarketSnapshot:
+        return self.timeline.past_marks(self.family, day)
+
+    def actions_between(self, after: date, through: date) -> Sequence[Action]:
+        return self.timeline.market_of(self.family).book.actions_between(after, through)
 
 
 def _taken_over(book: Book, family: Family, marks: MarketSnapshot) -> frozenset[str]:

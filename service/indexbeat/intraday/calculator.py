@@ -10,6 +10,7 @@ from indexbeat.intraday.prices.follower import LastPricesFollower
 from indexbeat.intraday.shard import Shard
 from indexbeat.model.alert import Alert
 from indexbeat.model.levels import LATEST_NS
+from indexbeat.model.ticks import Ticks
 from indexbeat.model.times import MILLISECOND, NEVER, time_text
 from indexbeat.runtime.clock import Turn
 from indexbeat.runtime.context import Context
@@ -122,7 +123,7 @@ class Calculator:
         context.metrics.calculation.observe(time.perf_counter() - started_s)
         faults = self._engine.faults().items()
         context.alerts.replace("calculator", [Alert("level_failed", index, fault) for index, fault in faults])
-        if not batches or self._is_too_late(time_ns):
+        if not (batches and await self._share_hits(time_ns)) or self._is_too_late(time_ns):
             return
         commit = await context.store.levels.commit(str(self._shard), time_ns, batches)
         context.metrics.commits.labels(str(commit.won).lower()).inc()
@@ -133,6 +134,14 @@ class Calculator:
         ):
             context.metrics.missed_ticks.inc(missed)
             _log.warning("ticks were missed", extra={"missed": missed, "before": time_text(time_ns)})
+
+    async def _share_hits(self, time_ns: int) -> bool:
+        """A level that has hit a barrier goes out only once every later calculation will know of the hit."""
+        if not (hits := self._engine.new_hits):
+            return True
+        position = await self._context.store.ticks.add(Ticks.of(hits), self._context.clock.now_ns())
+        self._context.clock.nudge()
+        return position.ms * MILLISECOND <= (self._engine.next_time(time_ns) or NEVER)
 
     def _is_too_late(self, time_ns: int) -> bool:
         return not 0 <= self._context.clock.now_ns() - time_ns <= LATEST_NS

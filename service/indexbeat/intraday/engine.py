@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from datetime import date
+from fractions import Fraction
 
 from indexbeat.intraday.group import CalculationGroup, group_key
 from indexbeat.intraday.prices.last_prices import LastPrices
@@ -10,6 +11,7 @@ from indexbeat.model.calendar import Sessions
 from indexbeat.model.levels import Level, LevelBatch, Status
 from indexbeat.model.opening import FrozenDay
 from indexbeat.model.snapshot import INDEX
+from indexbeat.model.ticks import Tick, TickKind, Ticks
 
 CalculationGroups = dict[tuple[FrozenDay, ...], CalculationGroup]
 
@@ -31,6 +33,7 @@ class Engine:
         self._member_indices: set[str] = set()
         self._member_levels: dict[date, dict[str, Level]] = defaultdict(dict)
         self._latest: dict[tuple[date, str], LevelBatch] = {}
+        self.new_hits: list[Tick] = []  # of the last calculation
 
     def use(self, groups: CalculationGroups) -> None:
         self.groups = groups
@@ -77,13 +80,22 @@ class Engine:
         return {index: fault for group in self._ordered for index, fault in group.faults.items()}
 
     def calculate(self, last_prices: LastPrices, time_ns: int) -> list[LevelBatch]:
-        """Every level due at this time, members before the indices that hold them."""
-        batches = []
+        """Every level due at this time, members before the indices that hold them.
+
+        A barrier that is hit goes into `last_prices`.
+        """
+        batches, self.new_hits = [], []
         for group in self._ordered:
             if group.grid.seq_at(time_ns):
                 levels = self._member_levels[group.day] if group.depth else {}
                 batches.append(group.calculate(last_prices, self._sessions, levels, time_ns))
                 self._remember(batches[-1])
+                self.new_hits += [
+                    Tick(index, TickKind.BARRIER, group.day, time_ns, Fraction(hits))
+                    for index, hits in group.new_hits.items()
+                ]
+        if self.new_hits:
+            last_prices.apply(Ticks.of(self.new_hits))
         return batches
 
     def _remember(self, batch: LevelBatch) -> None:

@@ -12,7 +12,8 @@ from indexbeat.errors import CalculationError
 from indexbeat.intraday.prices.last_prices import LastPrices
 from indexbeat.intraday.prices.rule import live_marks
 from indexbeat.intraday.prices.vector import Mask, PriceReading, PriceVector
-from indexbeat.methodology.day import index_level
+from indexbeat.methodology.kinds import family_kind, kind_of
+from indexbeat.methodology.kinds.interface import Valuation
 from indexbeat.model.calendar import Sessions
 from indexbeat.model.levels import DELAYED, FRESH_SCALE, BatchHeader, Level, LevelBatch, Status
 from indexbeat.model.opening import FrozenDay
@@ -77,6 +78,11 @@ class CalculationGroup:
             for row, (_, index) in enumerate(self._rows)
             if index.underlying
         ]
+        self._followed = [
+            (row, member)
+            for row, (one, _) in enumerate(self._rows)
+            if self.depth and (member := family_kind(one.family).follows(one.family))
+        ]
         # The kernel gives a basket's level, and terms take an index away from that.
         with_terms = (row for row, (one, index) in enumerate(self._rows) if index.id in one.opening.terms)
         self._exact_rows = [*self._apart, *with_terms]
@@ -87,6 +93,7 @@ class CalculationGroup:
         self._last_time_ns = 0
         self._inherited: dict[int, str] = {}
         self.faults: dict[str, str] = {}
+        self.new_hits: dict[str, int] = {}  # by index, of the last calculation
 
     def inherit(self, batch: LevelBatch) -> None:
         """Go on from levels that were published before this group was made."""
@@ -108,7 +115,11 @@ class CalculationGroup:
         )
         if np.isfinite(self._move_limits).any():
             self._hold(last_prices, texts, statuses)
-        self._suspend(last_prices, texts, statuses)
+        followed = [(row, levels[member].status) for row, member in self._followed if member in levels]
+        statuses[[row for row, status in followed if status is Status.HELD]] = Status.HELD
+        self._suspend(
+            last_prices, texts, statuses, {row for row, status in followed if status is Status.SUSPENDED}
+        )
         for row, underlying in self._followers:
             if statuses[underlying] == Status.HELD and self._last_texts and self._last_texts[row]:
                 texts[row], statuses[row] = self._last_texts[row], Status.HELD
@@ -157,15 +168,21 @@ class CalculationGroup:
             fresh[row], unsure[row], delayed[row] = fresh[underlying], unsure[underlying], delayed[underlying]
         # Settled levels have under 2**47 units, so the nearest float prints with the same digits.
         texts = (self._format % tuple((units / self._units_in_one).tolist())).split(",")
-        self.faults = {}
+        self.faults, self.new_hits = {}, {}
         for row in redo:
             texts[row] = self._exact_text(row, live)
         return texts, fresh, unsure, delayed
 
     def _exact_text(self, row: int, marks: MarketSnapshot) -> str:
         frozen, index = self._rows[row]
+        kind, now = (
+            kind_of(frozen.family, index),
+            Valuation(frozen.family, index, frozen.opening, marks, self.carried.quotes),
+        )
         try:
-            level = index_level(frozen.family, index, frozen.opening, marks, self.carried.quotes)
+            level = kind.level(now)
+            if (hits := kind.hits(now)) > now.recorded_hits:
+                self.new_hits[index.id] = hits
         except (CalculationError, ZeroDivisionError) as error:
             self.faults[index.id] = str(error)
             return ""
@@ -184,13 +201,15 @@ class CalculationGroup:
 
     def _opening_texts(self) -> list[str]:
         """The levels at carried prices, or those inherited."""
-        faults = self.faults
+        found = self.faults, self.new_hits
         texts = self._value(LastPrices(), lambda exchange, day: None, {}, self.grid.open_ns)[0]
-        self.faults = faults
+        self.faults, self.new_hits = found
         return [self._inherited.get(row, text) for row, text in enumerate(texts)]
 
-    def _suspend(self, last_prices: LastPrices, texts: list[str], statuses: NDArray[np.int64]) -> None:
-        rows = {self.header.rows[index] for index in last_prices.suspended if index in self.header.rows}
+    def _suspend(
+        self, last_prices: LastPrices, texts: list[str], statuses: NDArray[np.int64], rows: set[int]
+    ) -> None:
+        rows |= {self.header.rows[index] for index in last_prices.suspended if index in self.header.rows}
         for row in rows | {row for row, underlying in self._followers if underlying in rows}:
             if self._rows[row][0].family.disruption == "stop":
                 texts[row], statuses[row] = "", Status.SUSPENDED

@@ -1,6 +1,6 @@
 """A family's day: its start, its levels, and the roll to the next."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -8,7 +8,7 @@ from fractions import Fraction
 from indexbeat.methodology.divisor import Withholding, adjusted
 from indexbeat.methodology.ex_prices import PriceAdjustment, PriceAdjustments
 from indexbeat.methodology.kinds import kind_of
-from indexbeat.methodology.kinds.interface import Position, Valuation
+from indexbeat.methodology.kinds.interface import Accrual, Past, Position, Valuation
 from indexbeat.methodology.rebalance import rounded_anew, without_departed
 from indexbeat.methodology.transition import next_step, renamed
 from indexbeat.model.basket import JournalEntry
@@ -39,6 +39,7 @@ class Night:
     rebalance: Rebalance | None
     adjustments: PriceAdjustments
     tax: Withholding
+    past: Past | None = None
 
 
 def index_level(
@@ -52,6 +53,12 @@ def index_level(
 def closing_levels(family: Family, opening: Opening, marks: MarketSnapshot) -> dict[str, Fraction]:
     indices = filter(opening.has, family.indices_on(opening.day))
     return {index.id: index_level(family, index, opening, marks) for index in indices}
+
+
+def accruals(family: Family, opening: Opening) -> Iterator[tuple[Index, Accrual]]:
+    for index in family.indices:
+        if terms := opening.terms.get(index.id):
+            yield from ((index, one) for one in kind_of(family, index).accruals(terms))
 
 
 def start(family: Family, calendar: Calendar, rebalance: Rebalance | None, marks: MarketSnapshot) -> Roll:
@@ -77,7 +84,7 @@ def roll(family: Family, opening: Opening, marks: MarketSnapshot, night: Night) 
     members, adjustments, is_reset = None, list[PriceAdjustment](), False
     ex_terms = family.on(night.next_day)
     for index in filter(opening.has, family.indices_on(night.next_day)):
-        close = Valuation(family, index, opening, marks, marks.quotes)
+        close = Valuation(family, index, opening, marks, marks.quotes, night.past)
         step, transition = next_step(close, rebalance)
         if step is not rebalance:
             step, dropped = _departures(step, marks)

@@ -114,6 +114,10 @@ class Family:
         dated = {name: getattr(terms, name) for name in _DATED_TERMS}
         return self if all(getattr(self, name) == dated[name] for name in dated) else replace(self, **dated)
 
+    def editions(self) -> list["Family"]:
+        """With each of the sets of terms that it ever has."""
+        return [self.on(change.since) for change in self.changes] or [self]
+
     @property
     def timetable(self) -> object:
         """Equal for families that open and close together on every day."""

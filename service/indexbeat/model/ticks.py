@@ -29,6 +29,7 @@ class TickKind(IntEnum):
     RELEASE = 8  # of a held level
     DELAY = 9  # the seconds for which a symbol's prices are held back from now on, which may be none
     AUCTION = 10  # a trade after the bell: it may stand in for the close, and is in no intraday level
+    BARRIER = 11  # how many barriers an index has hit on a day; none withdraws them
 
 
 class Tick(NamedTuple):

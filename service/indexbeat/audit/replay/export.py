@@ -10,11 +10,14 @@ from indexbeat.audit.replay.recorded import RecordedStreams, day_span
 from indexbeat.book.book import Book
 from indexbeat.book.problems import Problems
 from indexbeat.book.tick_file import PRICELESS, Earlier
+from indexbeat.eod.barriers import BarrierRecord
+from indexbeat.eod.export import interest_only_in
 from indexbeat.errors import IndexbeatError
 from indexbeat.model.day_prices import DayPrices
 from indexbeat.model.ticks import TickKind, Ticks
 from indexbeat.model.times import MILLISECOND, midnight, time_text
-from indexbeat.numeric.exact import price_text, short_text
+from indexbeat.numeric.exact import long_text, price_text, short_text
+from indexbeat.store.ledger.ledger import Ledger
 
 HEADER = ("time", "symbol", "price", "received", "kind", "date")
 Line = tuple[str, str, str, str, str, str]
@@ -25,6 +28,7 @@ _DATED = (
     TickKind.CANCEL,
     TickKind.INDEX_CLOSE,
     TickKind.AUCTION,
+    TickKind.BARRIER,
 )
 _RATE_DECIMALS = 38
 
@@ -44,6 +48,25 @@ def earlier_lines(book: Book, observed: Mapping[date, DayPrices], before: date) 
                 if rate and pair not in fixed:
                     found.append((pair, short_text(rate, _RATE_DECIMALS), kind))
         yield from ((time, name, price, "", kind.value, day.isoformat()) for name, price, kind in found)
+
+
+def earlier_strategy_lines(book: Book, ledger: Ledger, before: date) -> Iterator[Line]:
+    """A strategy's level rests on every rate and every hit before it."""
+    for one in interest_only_in(book, ledger):
+        if one.day < before:
+            yield (
+                time_text(midnight(one.day)),
+                one.name,
+                long_text(one.percent),
+                "",
+                Earlier.INTEREST.value,
+                str(one.day),
+            )
+    barriers = BarrierRecord(ledger)
+    barriers.sync()
+    for tick in barriers.latest.values():
+        if tick.day < before and tick.value:
+            yield from _lines(Ticks.of([tick]), tick.time_ns)
 
 
 async def tick_lines(

@@ -12,6 +12,7 @@ from indexbeat.intraday.intake import RawTicks
 from indexbeat.model.day_prices import DayPrices
 from indexbeat.model.family import Family
 from indexbeat.model.fx import FxRate
+from indexbeat.model.interest import InterestRates
 from indexbeat.model.ticks import Tick, TickKind, Ticks
 from indexbeat.model.times import SECOND, fixing_time, utc_day
 from indexbeat.numeric.exact import to_price
@@ -63,6 +64,14 @@ def earlier_prices(ticks: Sequence[FileTick]) -> dict[date, DayPrices]:
         )
         for day, table in tables.items()
     }
+
+
+def earlier_interest(ticks: Sequence[FileTick]) -> InterestRates:
+    rates: dict[str, dict[date, Fraction]] = defaultdict(dict)
+    for tick in ticks:
+        if tick.kind is Earlier.INTEREST and tick.day:
+            rates[tick.symbol][tick.day] = Fraction(tick.price)
+    return rates
 
 
 def _index_tick(tick: FileTick, kind: TickKind) -> Tick:

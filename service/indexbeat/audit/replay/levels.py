@@ -1,14 +1,14 @@
 """Every intraday level of the days in a tick file, by the live calculator's engine."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
-from indexbeat.audit.replay.file_ticks import batches, earlier_prices
+from indexbeat.audit.replay.file_ticks import batches, earlier_interest, earlier_prices
 from indexbeat.book.book import Book
 from indexbeat.book.problems import Problems
 from indexbeat.book.tick_file import FileTick
@@ -23,9 +23,10 @@ from indexbeat.intraday.prices.last_prices import LastPrices
 from indexbeat.model.day_prices import DayPrices, merged
 from indexbeat.model.family import Family
 from indexbeat.model.fx import major
+from indexbeat.model.interest import InterestRates
 from indexbeat.model.levels import LevelBatch
 from indexbeat.model.opening import FrozenDay, Opening
-from indexbeat.model.ticks import TickKind, Ticks
+from indexbeat.model.ticks import Tick, TickKind, Ticks
 from indexbeat.model.times import NEVER, utc_day
 
 
@@ -34,6 +35,7 @@ class Accepted:
     ticks: Ticks
     counts_from_ns: NDArray[np.int64]  # ascending
     earlier: Mapping[date, DayPrices]  # what a recording says of the days before its own
+    interest: InterestRates = field(default_factory=dict)
 
     def days(self) -> list[date]:
         """Those that prices belong to; with no price, those of the spots."""
@@ -63,7 +65,9 @@ def accept(book: Book, ticks: Sequence[FileTick], file: str, problems: Problems)
             batch, kept = screen.ticks(rows), rows["position"].tolist()
         accepted.append(batch)
         times_ns += [source[at].counts_from_ns for at in kept]
-    return Accepted(Ticks.joined(accepted), np.array(times_ns, np.int64), earlier_prices(ticks))
+    return Accepted(
+        Ticks.joined(accepted), np.array(times_ns, np.int64), earlier_prices(ticks), earlier_interest(ticks)
+    )
 
 
 def report_bad_rows(refusals: Refusals, source: Sequence[FileTick], file: str, problems: Problems) -> None:
@@ -77,7 +81,7 @@ def known_indices(book: Book, ticks: Sequence[FileTick], file: str, problems: Pr
     for tick in ticks:
         if (
             isinstance(tick.kind, TickKind)
-            and TickKind.INDEX_CLOSE <= tick.kind <= TickKind.RELEASE
+            and (TickKind.INDEX_CLOSE <= tick.kind <= TickKind.RELEASE or tick.kind is TickKind.BARRIER)
             and tick.symbol not in book.owners
         ):
             problems.unknown(f"{file}, row {tick.line}", "index", tick.symbol, book.owners)
@@ -97,13 +101,19 @@ def replay(book: Book, accepted: Accepted, problems: Problems) -> Iterator[Level
     if not (days := accepted.days()):
         return
     last_prices, engine, applied, time_ns = LastPrices(), Engine(book.calendars.session), 0, 0
-    waiting = sorted(
-        _frozen_days(book, accepted, days, problems), key=lambda frozen: frozen.grid.open_ns, reverse=True
-    )
+    hits: dict[date, dict[str, int]] = defaultdict(dict)
+    _note_hits(hits, accepted.ticks.take(np.flatnonzero(accepted.ticks.kinds == TickKind.BARRIER)))
+    recorded = {
+        (day, index) for day, by_index in hits.items() for index in by_index
+    }  # their last word stands
+    waiting, has_new_hits = _frozen_days(book, accepted, days, hits, problems), False
     running: list[FrozenDay] = []
     while (following := engine.next_time(time_ns)) or waiting:
         if waiting and waiting[-1].grid.open_ns <= (following or NEVER):
             opens_ns = waiting[-1].grid.open_ns
+            if has_new_hits:  # they change the closes that later days go on from
+                again, has_new_hits = _frozen_days(book, accepted, days, hits, Problems()), False
+                waiting = [frozen for frozen in again if frozen.grid.open_ns >= opens_ns]
             running = [frozen for frozen in running if frozen.grid.close_ns >= opens_ns]
             while waiting and waiting[-1].grid.open_ns == opens_ns:
                 running.append(waiting.pop())
@@ -115,18 +125,38 @@ def replay(book: Book, accepted: Accepted, problems: Problems) -> Iterator[Level
             last_prices.apply(accepted.ticks.take(np.arange(applied, through)))
             applied = through
         yield from engine.calculate(last_prices, time_ns)
+        has_new_hits |= _note_hits(
+            hits, (one for one in engine.new_hits if (one.day, one.symbol) not in recorded)
+        )
         for index, fault in engine.faults().items():
             problems.error(index, fault)
 
 
-def _frozen_days(book: Book, accepted: Accepted, days: list[date], problems: Problems) -> list[FrozenDay]:
-    timeline = Timeline(Market(book, _observed(book, accepted)))
+def _note_hits(hits: Mapping[date, dict[str, int]], ticks: Iterable[Tick]) -> bool:
+    """True if any is news."""
+    latest = {(tick.day, tick.symbol): int(tick.value) for tick in ticks}
+    is_news = any(hits[day].get(index) != count for (day, index), count in latest.items())
+    for (day, index), count in latest.items():
+        hits[day][index] = count
+    return is_news
+
+
+def _frozen_days(
+    book: Book,
+    accepted: Accepted,
+    days: list[date],
+    hits: Mapping[date, Mapping[str, int]],
+    problems: Problems,
+) -> list[FrozenDay]:
+    """The last to open comes first."""
+    timeline = Timeline(Market(book.with_interest(accepted.interest), _observed(book, accepted)), hits)
     openings: dict[date, list[tuple[Family, Opening]]] = defaultdict(list)
     for closed in closed_days(timeline, problems, days[-1], past_last_close=True):
         # The start date's basket is made at its close, so that day has no intraday levels.
         if closed.opening.day in days and closed.opening.day > closed.family.start_date:
             openings[closed.opening.day].append((closed.family, closed.opening))
-    return [frozen for together in openings.values() for frozen in timeline.freeze(together)]
+    frozen = (one for together in openings.values() for one in timeline.freeze(together))
+    return sorted(frozen, key=lambda one: one.grid.open_ns, reverse=True)
 
 
 def _observed(book: Book, accepted: Accepted) -> dict[date, DayPrices]:

@@ -1,20 +1,21 @@
 """The `interest_rates` table."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
 
 from indexbeat.book.formats import Columns, Sheet
 from indexbeat.book.formats.columns import squashed
 from indexbeat.book.identifiers import checked_id
 from indexbeat.book.problems import Problems
+from indexbeat.model.interest import InterestRates
 
 INTEREST_RATE_COLUMNS = Columns(("date", "name", "percent"))
 MOST_PERCENT = 1000
+_MOST_DECIMALS = 22
 _LIKE_A_FRACTION = Fraction(1, 4)
-InterestRates = Mapping[str, Mapping[date, Fraction]]
-"""By name, then in order of date: the percent a year for the night after that day."""
 
 
 def read_interest_rates(sheets: Iterable[Sheet], problems: Problems) -> InterestRates:
@@ -28,7 +29,7 @@ def read_interest_rates(sheets: Iterable[Sheet], problems: Problems) -> Interest
                     raise ValueError("the name is missing")
                 if (usual := spellings.setdefault(squashed(name), name)) != name:
                     raise ValueError(f"{name[:40]!r} is spelt {usual[:40]!r} in an earlier row")
-                day, percent = sheet.day(day_text), _percent(sheet, text)
+                day, percent = sheet.day(day_text), read_percent(sheet, text)
                 largest = max(largest, abs(percent))
                 if rates[checked_id(name)].setdefault(day, percent) != percent:
                     raise ValueError(f"another row gives {name} a different rate on {day}")
@@ -40,14 +41,20 @@ def read_interest_rates(sheets: Iterable[Sheet], problems: Problems) -> Interest
     return {name: dict(sorted(by_day.items())) for name, by_day in rates.items()}
 
 
-def _percent(sheet: Sheet, text: str) -> Fraction:
+def read_percent(sheet: Sheet, text: str) -> Fraction:
     """`4.31` and `4.31%` are the same. Rates can be zero or negative."""
     if not text:
         raise ValueError("the percent is missing")
     try:
-        percent = Fraction(sheet.number(text.removesuffix("%").rstrip()))
+        number = sheet.number(text.removesuffix("%").rstrip())
     except ValueError as error:
         raise ValueError(f"percent {error}") from None
-    if not -100 < percent < MOST_PERCENT:
-        raise ValueError(f"the percent {text[:40]} is outside -100 to {MOST_PERCENT:,}")
-    return percent
+    return checked_percent(number)
+
+
+def checked_percent(number: Decimal) -> Fraction:
+    if not -100 < number < MOST_PERCENT:
+        raise ValueError(f"the percent {str(number)[:40]} is outside -100 to {MOST_PERCENT:,}")
+    if number != round(number, _MOST_DECIMALS):  # a float that a spreadsheet printed in full has 17 digits
+        raise ValueError(f"the percent {str(number)[:40]} has more than {_MOST_DECIMALS} decimals")
+    return Fraction(number)

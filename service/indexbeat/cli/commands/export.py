@@ -2,16 +2,17 @@ from datetime import date
 
 from indexbeat.book.importing.target import Target
 from indexbeat.book.reader import read_book
+from indexbeat.book.tables.interest_rates import INTEREST_RATE_COLUMNS
 from indexbeat.cli.deployment import Deployment
 from indexbeat.cli.options import BookPath, LedgerUrl, RedisUrl, State
 from indexbeat.cli.output import warn, with_progress
-from indexbeat.eod.export import ledger_only
+from indexbeat.eod.export import interest_only_in, ledger_only
 from indexbeat.model.day_prices import DayPrices
 from indexbeat.numeric.exact import long_text, price_text
 
 
 def command(book: BookPath, state: State = None, redis: RedisUrl = None, ledger: LedgerUrl = None) -> None:
-    """Write into the book the closes and fixings of closed days that only the ledger has.
+    """Write into the book the closes, fixings and interest rates of closed days that only the ledger has.
 
     It adds a file for each day, and changes none. Running it again adds nothing.
 
@@ -22,6 +23,8 @@ def command(book: BookPath, state: State = None, redis: RedisUrl = None, ledger:
     with Deployment.of(book, state=state, redis=redis, ledger=ledger).ledger(create=False) as opened:
         for day, prices in with_progress(ledger_only(read, opened), "Exporting days"):
             _write(target, day, prices)
+        rates = [(one.day, one.name, long_text(one.percent)) for one in interest_only_in(read, opened)]
+        target.add_rows("interest_rates", "ledger", INTEREST_RATE_COLUMNS.required, rates)
     print("Wrote:" if target.written else "The book already has every price.", *target.written, sep="\n  ")
 
 

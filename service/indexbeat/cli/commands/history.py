@@ -44,19 +44,31 @@ def command(
 def _lacking(deployment: Deployment, book: Book, through: date | None) -> Iterator[str]:
     if not deployment.has_ledger:
         return
-    from indexbeat.eod.export import ledger_only  # slow to import, and most books have no ledger
+    # Slow to import, and most books have no ledger.
+    from indexbeat.eod.barriers import BarrierRecord
+    from indexbeat.eod.export import interest_only_in, ledger_only
 
     try:
         with deployment.ledger() as ledger:
             first = next(ledger_only(book, ledger, through or date.max), None)
+            rates, barriers = interest_only_in(book, ledger, through or date.max), BarrierRecord(ledger)
+            barriers.sync()
     except IndexbeatError as error:
         yield f"the ledger may have prices that the book lacks, but it cannot be read: {error}"
         return
+    export = command_line("export", book.path)
     if first:
         day, prices = first
         names = some([*{**prices.closes, **prices.opens}, *prices.fixings])
-        export = command_line("export", book.path)
         yield f"the ledger has prices that the book lacks, first on {day} ({names}): run {export}"
+    if rates:
+        yield f"the ledger has interest rates that the book lacks, first {rates[0]}: run {export}"
+    if hits := [
+        f"{index} on {day}"
+        for (day, index), one in barriers.latest.items()
+        if one.value and day <= (through or day)
+    ]:
+        yield f"history sees only closes, so it departs from the ledger at the barrier hits of {some(hits)}"
 
 
 def _rows(days: Iterable[ClosedDay]) -> Iterator[tuple[date, str, str, str]]:

@@ -5,7 +5,7 @@ from datetime import date
 from itertools import chain
 from typing import Annotated
 
-from indexbeat.audit.replay.export import HEADER, Line, earlier_lines, tick_lines
+from indexbeat.audit.replay.export import HEADER, Line, earlier_lines, earlier_strategy_lines, tick_lines
 from indexbeat.audit.replay.recorded import RecordedStreams
 from indexbeat.book.book import Book
 from indexbeat.book.problems import Problems
@@ -46,7 +46,15 @@ def _export(book: Book, context: Context, day: date, problems: Problems) -> None
     with closing(batches):
         if (first := next(lines, None)) is None:
             raise IndexbeatError(f"no ticks are recorded for {day}: check --state, and [retention]")
-        print_csv(HEADER, chain(earlier_lines(book, observed, day), [first], lines))
+        print_csv(
+            HEADER,
+            chain(
+                earlier_lines(book, observed, day),
+                earlier_strategy_lines(book, context.ledger, day),
+                [first],
+                lines,
+            ),
+        )
 
 
 def _batches(

@@ -5,9 +5,11 @@ from datetime import date
 
 from indexbeat.book.book import Book
 from indexbeat.eod.checks.doubts import Evidence, InputCheck
+from indexbeat.eod.checks.interest import interest_stakes
 from indexbeat.eod.checks.stakes import Exposure
 from indexbeat.eod.close_day import ClosedDay
 from indexbeat.eod.market import Market
+from indexbeat.methodology.day import accruals
 from indexbeat.methodology.ex_prices import go_ex
 from indexbeat.methodology.plausibility import is_about, is_unpaid, is_visible
 from indexbeat.model.actions import PAYMENTS, SPLITS
@@ -32,11 +34,18 @@ class HistoryCheck:
             self._day = closed.opening.day
             doubts = self._inputs.doubts(self._market, self._day, Evidence())
             self._exposure = Exposure({name: doubt for name, doubt in doubts.items() if doubt.grave})
-        for stake in self._exposure.of_close(closed):
+        for stake in (*self._exposure.of_close(closed), *interest_stakes(self._market.book.interest, closed)):
             doubt = stake.doubt
             if (key := (doubt.symbol, doubt.price, None if doubt.is_stale else doubt.day)) not in self._told:
                 self._told.add(key)
                 yield f"{closed.family.id}, on {self._day}", str(stake)
+        for _, (fixing, _, is_fallback) in accruals(closed.family, closed.opening):
+            if is_fallback and (key := (fixing.name, "", fixing.day)) not in self._told:
+                self._told.add(key)
+                yield (
+                    f"{closed.family.id}, on {self._day}",
+                    f"{fixing} stands in: interest_rates has a gap after it",
+                )
 
 
 def closes_on_shut_days(book: Book) -> Iterator[tuple[str, str]]:

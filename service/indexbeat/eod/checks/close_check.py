@@ -1,15 +1,17 @@
 """Whether a family's close may become official."""
 
 from collections.abc import Collection, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 from indexbeat.eod.checks.doubt import Doubt
 from indexbeat.eod.checks.doubts import InputCheck
+from indexbeat.eod.checks.interest import interest_stakes, without_doubtful_rates
 from indexbeat.eod.checks.stakes import Exposure, Stake, listed, ranked
 from indexbeat.eod.close_day import ClosedDay
-from indexbeat.eod.market import Branch, Market
+from indexbeat.eod.market import RECENT_DAYS, Branch, Market
 from indexbeat.eod.state import EodState
 from indexbeat.eod.timeline import Timeline
 from indexbeat.methodology.rebalance import rebalanced, without_departed
@@ -85,21 +87,24 @@ class CloseCheck:
         since = day if closed.start else timeline.book.calendars[closed.family.calendar].before(day) + ONE_DAY
         stakes = self._doubts_since(market, since, day).of_close(closed)
         composition = timeline.composition(closed.family, closed.opening) if closed.rebalanced else None
-        if jumps := self._jumps(closed, composition):
-            stakes = ranked([*stakes, *jumps])
+        if overnight := self._night_stakes(timeline, closed, composition):
+            stakes = ranked([*stakes, *overnight])
         if composition and composition.fixing_date and composition.fixing_date < day:
             stakes = ranked(
                 [*stakes, *fixing_date_stakes(self.doubts(market, composition.fixing_date), closed)]
             )
         return stakes
 
-    def of_divisor(self, timeline: Timeline, closed: ClosedDay) -> Assessment:
-        """A composition can come or change after its close, so every new roll of a night is checked."""
+    def of_night(self, timeline: Timeline, closed: ClosedDay) -> Assessment:
+        """A composition or a rate can come or change after its close, so each roll of a night is checked."""
         composition = timeline.composition(closed.family, closed.opening) if closed.rebalanced else None
-        return self.assess(closed, self._jumps(closed, composition))
+        return self.assess(closed, self._night_stakes(timeline, closed, composition))
 
-    def _jumps(self, closed: ClosedDay, composition: Composition | None) -> list[Stake]:
-        found = divisor_stakes(closed, composition) if composition and composition.divisor else ()
+    def _night_stakes(
+        self, timeline: Timeline, closed: ClosedDay, composition: Composition | None
+    ) -> list[Stake]:
+        found = [*interest_stakes(timeline.market_of(closed.family).book.interest, closed)]
+        found += divisor_stakes(closed, composition) if composition and composition.divisor else ()
         return ranked(one for one in found if not self._eod.evidence.is_accepted(one.doubt))
 
     def assess(self, closed: ClosedDay, stakes: Sequence[Stake]) -> Assessment:
@@ -119,6 +124,9 @@ class CloseCheck:
     def without_doubts(self, market: Market, first: date, before: date) -> Market:
         """The market with a best guess in place of each gravely doubtful price of those days."""
         day = first
+        if (book := without_doubtful_rates(market.book, first - RECENT_DAYS * ONE_DAY)) is not market.book:
+            market = copy(market)
+            market.book = book
         while day < before:
             if self._eod.evidence.was_running(midnight(day) + DAY):
                 market = _mended(market, day, self.doubts(market, day).doubts.values())

@@ -23,6 +23,7 @@ from indexbeat.eod.state import EodState, WriteConflict
 from indexbeat.intraday.prices.follower import LastPricesFollower
 from indexbeat.model.alert import Alert
 from indexbeat.model.levels import Level
+from indexbeat.model.ticks import Ticks
 from indexbeat.model.times import DAY, MINUTE, NEVER, ONE_DAY, SECOND, fixing_time, midnight, utc_day
 from indexbeat.runtime.clock import Turn
 from indexbeat.runtime.context import Context
@@ -121,9 +122,9 @@ class Closer:
                 await self._announcer.announce(now_ns, eod.run)
         await self._announcer.announce(now_ns, eod.run)
         self._has_announced = True
-        if await self._reference_writer.write(utc_day(now_ns)):
+        if await self._write_references(now_ns):
             context.clock.nudge()
-        await self._relay(now_ns)
+        await self._relay_closes(now_ns)
         context.alerts.replace("gaps", await asyncio.to_thread(self._gaps.alerts, self._follower.last_prices))
         broken = [Alert("book_broken", "book", self._watch.fault)] if self._watch.fault else []
         context.alerts.replace("book", broken)
@@ -142,7 +143,16 @@ class Closer:
     async def _keep_references_written(self) -> None:
         """If Redis is emptied while the ledger is away, it still gets the baskets that we know."""
         with suppress(StoreUnavailable, LedgerUnavailable, StoredDataError):
-            await self._reference_writer.write(utc_day(self._context.clock.now_ns()))
+            await self._follower.catch_up()
+            await self._write_references(self._context.clock.now_ns())
+
+    async def _write_references(self, now_ns: int) -> bool:
+        """Suspensions and hits go first, so that no calculator has a basket without them."""
+        eod, last_prices = self.eod, self._follower.last_prices
+        orders = [*suspension_ticks(eod, last_prices, now_ns), *eod.barriers.unknown_to(last_prices, now_ns)]
+        if orders:
+            await self._context.store.ticks.add(Ticks.of(orders), now_ns)
+        return await self._reference_writer.write(utc_day(now_ns))
 
     def _read_book(self) -> None:
         self._watch.refresh()
@@ -161,6 +171,8 @@ class Closer:
         """True if a day was closed, and another may be due."""
         eod = self.eod
         eod.sync()
+        if eod.barriers.record(self._follower.last_prices, eod.book.owners, now_ns):
+            eod.sync()
         is_due = now_ns >= self._next_look_ns
         if self._is_time_to_record(now_ns):
             self._recorder.record(self._follower.last_prices, now_ns)
@@ -189,14 +201,14 @@ class Closer:
         self._looked_at = (eod.version, eod.run)
         return False
 
-    async def _relay(self, now_ns: int) -> None:
-        eod, last_prices = self.eod, self._follower.last_prices
-        batches = [suspension_ticks(eod, last_prices, now_ns)]
+    async def _relay_closes(self, now_ns: int) -> None:
         state = (self._looked_at, self._next_look_ns, self._follower.epoch)
         if self._relays_closes and state != self._relayed_for:
-            batches.append(await asyncio.to_thread(close_ticks, eod, last_prices, now_ns, self.job.check))
-        for batch in filter(len, batches):
-            await self._context.store.ticks.add(batch, now_ns)
+            closes = await asyncio.to_thread(
+                close_ticks, self.eod, self._follower.last_prices, now_ns, self.job.check
+            )
+            if len(closes):
+                await self._context.store.ticks.add(closes, now_ns)
         self._relayed_for = state
 
     def _wake_ns(self) -> int:

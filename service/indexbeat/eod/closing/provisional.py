@@ -155,7 +155,7 @@ class ProvisionalBaskets:
             openings=openings,
             definition=eod.definition,
         )
-        for closed in [one for one in walk if self._check.of_divisor(timeline, one).holds]:
+        for closed in [one for one in walk if self._check.of_night(timeline, one).holds]:
             name, doubted = closed.family.id, closed.opening.day
             market = timeline.branches[name] = copy(timeline.branches[name])
             given = market.book.compositions[name]

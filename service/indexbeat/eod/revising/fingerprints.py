@@ -25,6 +25,8 @@ class Aspect(StrEnum):
     COMPOSITION = "composition"  # day, family
     SESSION = "session"  # day, calendar
     FLOATS = "floats"  # day
+    INTEREST = "interest"  # day, rate
+    BARRIER = "barrier"  # day, index
     DEFINITION = "definition"  # family
     INSTRUMENT = "instrument"  # instrument
 
@@ -71,6 +73,11 @@ def fingerprints(book: Book) -> Fingerprints:
             for day, session in calendar.overrides.items()
         },
         Aspect.FLOATS: {str(day): _mark(sorted(texts)) for day, texts in floats.items()},
+        Aspect.INTEREST: {
+            f"{day} {name}": str(percent)
+            for name, by_day in book.interest_rates.items()
+            for day, percent in by_day.items()
+        },
         Aspect.DEFINITION: {family.id: _terms(book, family) for family in book.families.values()},
         Aspect.INSTRUMENT: {one.id: f"{one.currency} {one.country}" for one in book.instruments.values()},
     }

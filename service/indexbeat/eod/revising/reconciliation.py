@@ -19,6 +19,7 @@ from indexbeat.eod.revising.fingerprints import Aspect, Fingerprints, changes, f
 from indexbeat.eod.revising.frozen import changed_status
 from indexbeat.eod.state import EodState, contradiction
 from indexbeat.errors import CalculationError
+from indexbeat.methodology.kinds import named_rates
 from indexbeat.model.alert import Alert
 from indexbeat.model.family import Family
 from indexbeat.model.opening import Opening
@@ -38,6 +39,8 @@ _CAUSES = {
     Aspect.COMPOSITION: "the composition of {}",
     Aspect.SESSION: "the session of {}",
     Aspect.FLOATS: "the floats of {}",
+    Aspect.INTEREST: "the interest rate of {}",
+    Aspect.BARRIER: "the barrier hits of {}",
     Aspect.DEFINITION: "the terms of {}",
     Aspect.INSTRUMENT: "the currency or country of {}",
 }
@@ -87,7 +90,8 @@ class Reconciliation:
             return
         if self._book is not eod.book:
             self._book, self._current = eod.book, fingerprints(eod.book)
-        self._current = {**self._current, Aspect.OBSERVED: eod.observed.fingerprints()}
+        hits = {f"{day} {index}": str(tick.value) for (day, index), tick in eod.barriers.latest.items()}
+        self._current = {**self._current, Aspect.OBSERVED: eod.observed.fingerprints(), Aspect.BARRIER: hits}
         edited, self.discrepancies = self._edited | changes(self._seen, self._current), []
         closed = eod.ledger.closed_days() if edited else []
         if edited:
@@ -189,6 +193,10 @@ class Reconciliation:
             return
         if aspect is Aspect.COMPOSITION:
             yield _DayToCheck(day, [book.families[name]] if name in book.families else [])
+        elif aspect is Aspect.BARRIER:
+            yield _DayToCheck(day, [book.families[book.owners[name]]] if name in book.owners else [])
+        elif aspect is Aspect.INTEREST:
+            yield from self._interest_looks(day, name, closed)
         elif aspect is Aspect.FLOATS:
             for family in families:
                 if any(one.weights == "float_cap" for one, _, _ in schedules_between(book, family)):
@@ -227,6 +235,21 @@ class Reconciliation:
                 for one in by_day.values()
                 if one.fixing_date == day
             )
+
+    def _interest_looks(self, day: date, name: str, closed: list[date]) -> Iterator[_DayToCheck]:
+        """A fixing counts from the night that covers its day, until later ones pass the longest lag."""
+        book = self._eod.book
+        lags = {
+            family.id: named_rates(family).get(name) for family in book.families.values() if family.settings
+        }
+        if users := {family: lag for family, lag in lags.items() if lag is not None}:
+            later = book.interest[name].days_from(day + ONE_DAY) if name in book.interest else []
+            until = next(iter(later[max(users.values()) :]), date.max)
+            nights = {
+                *self._near(day + ONE_DAY, closed, before=True),
+                *(one for one in closed if day <= one < until),
+            }
+            yield from (_DayToCheck(night, [book.families[one] for one in users]) for night in sorted(nights))
 
     def _action_looks(self, day: date, closed: list[date], country: str | None) -> Iterator[_DayToCheck]:
         book = self._eod.book

@@ -12,6 +12,8 @@ from indexbeat.eod.drafts import OpeningDraft, draft_roll, storable_openings
 from indexbeat.eod.published import published
 from indexbeat.eod.state import EodState
 from indexbeat.errors import CalculationError
+from indexbeat.methodology.day import accruals
+from indexbeat.methodology.kinds import named_rates
 from indexbeat.model.alert import Alert
 from indexbeat.model.family import Family
 from indexbeat.model.fx import major
@@ -42,7 +44,9 @@ class Reopener:
         self.alerts: dict[str, Alert] = {}
 
     def reopen(self, now_ns: int) -> None:
-        """Take up changes before a day opens, and at its close. In between, an operator decides."""
+        """Take up changes before a day opens, and at its close. In between, an operator decides, unless
+        it is only that the night's rate of interest has come.
+        """
         eod, version = self._eod, self._eod.version
         heads = {
             family.id: head
@@ -61,7 +65,8 @@ class Reopener:
             family = revision.draft.family
             head, grid = heads[family.id], eod.book.grid(family, heads[family.id].day)
             called_off = not eod.book.calendars[family.calendar].is_open(head.day)
-            if called_off or now_ns < grid.open_ns or (revision.material and now_ns > grid.close_ns):
+            is_due = revision.material and (now_ns > grid.close_ns or _has_new_rate(head, revision.draft))
+            if called_off or now_ns < grid.open_ns or is_due:
                 taken.append(revision)
             elif revision.material:
                 advice = command("apply", eod.book.path, "--family", family.id, "--reason", "TEXT")
@@ -109,7 +114,7 @@ def held_nights(eod: EodState, day: date) -> dict[str, Sequence[Stake]]:
     held, reroller = {}, _Reroller(eod)
     for head in heads:
         composition = eod.book.compositions.get(head.family.id, {}).get(day)
-        if composition and composition.divisor:
+        if (composition and composition.divisor) or named_rates(head.family):
             reroller.load([head])
             with suppress(CalculationError):
                 revision = reroller.revision(eod.definition(eod.book.families[head.family.id]))
@@ -135,6 +140,15 @@ def store_revisions(
         for stakes in filter(None, (revision.doubts.alerted for revision in found)):
             writer.add_events(doubted_event(stakes[0].doubt.day, stakes))
     return added
+
+
+def _has_new_rate(head: StoredOpening, draft: OpeningDraft) -> bool:
+    """An overnight rate is published the next morning."""
+    before, now = (
+        max((one.fixing.day for _, one in accruals(head.family, opening)), default=date.min)
+        for opening in (head.opening, draft.roll.opening)
+    )
+    return now > before and (draft.family, draft.roll.opening.day) == (head.family, head.day)
 
 
 def _has_opened(eod: EodState, head: StoredOpening, now_ns: int) -> bool:
@@ -174,7 +188,7 @@ class _Reroller:
         draft = draft_roll(eod.timeline, closed, OpeningCause.BOOK_CHANGED)
         material = draft.roll.opening != head.opening or list(draft.actions) != list(head.actions)
         if material:
-            return Revision(draft, True, self._check.of_divisor(eod.timeline, closed))
+            return Revision(draft, True, self._check.of_night(eod.timeline, closed))
         if draft.family != head.family or self._carried_has_moved(family, head):
             return Revision(draft, False)
         return None

@@ -199,7 +199,7 @@ class Restatement:
             self.warnings += [f"{walk.family.id}: {warning}" for warning in draft.roll.warnings]
             self._closings += [last] if last else []  # the new basket came of its new inputs
             if walk.closed:
-                self._note(walk.closed, self._check.of_divisor(self._timeline, walk.closed))
+                self._note(walk.closed, self._check.of_night(self._timeline, walk.closed))
         elif stored:
             self._revisions[walk.family.id, walk.day] = stored.revision
         return is_new

@@ -72,6 +72,7 @@ class LastPrices:
         self._spots: dict[date, dict[str, FxRate]] = {}
         self._index_closes: dict[date, dict[str, Tick]] = {}
         self._auctions: dict[date, dict[str, Tick]] = {}
+        self.barriers: dict[date, dict[str, Tick]] = {}  # each index's latest word on its hits
         self.suspended: dict[str, int] = {}  # since when
         self.released: dict[str, int] = {}  # when last
         self.delays: dict[str, int] = {}  # in seconds, of the symbols whose source holds prices back
@@ -162,6 +163,9 @@ class LastPrices:
         tick = self._index_closes.get(day, {}).get(index)
         return tick.value if tick else None
 
+    def hits(self, day: date) -> dict[str, int]:
+        return {index: int(tick.value) for index, tick in self.barriers.get(day, {}).items() if tick.value}
+
     def spots_at_fixing(self, day: date) -> FxRates:
         """Each pair's last spot in the 24 hours to 16:00 London."""
         return self._spots.get(day, {})
@@ -189,7 +193,7 @@ class LastPrices:
                     self._correct(ticks[last])
         for row in np.flatnonzero(ticks.kinds >= TickKind.SPOT).tolist():
             self._apply_other(ticks[row])
-        for days in (self._sessions, self._spots, self._index_closes, self._auctions):
+        for days in (self._sessions, self._spots, self._index_closes, self._auctions, self.barriers):
             for day in sorted(days)[:-KEPT_DAYS]:
                 del days[day]
 
@@ -219,7 +223,7 @@ class LastPrices:
             yield from (
                 Tick(pair, TickKind.SPOT, day, spot.time_ns, spot.rate) for pair, spot in spots.items()
             )
-        for by_symbol in (*self._index_closes.values(), *self._auctions.values()):
+        for by_symbol in (*self._index_closes.values(), *self._auctions.values(), *self.barriers.values()):
             yield from by_symbol.values()
         yield from self._delay_ticks.values()
         for kind, times in ((TickKind.SUSPEND, self.suspended), (TickKind.RELEASE, self.released)):
@@ -267,11 +271,16 @@ class LastPrices:
                 self.released[tick.symbol] = tick.time_ns
             case TickKind.AUCTION:
                 self._writable(tick.day)  # it may be the session's only price
-                trades = self._auctions.setdefault(tick.day, {})
-                if tick.time_ns >= trades.get(tick.symbol, tick).time_ns:
-                    trades[tick.symbol] = tick
+                _keep_latest(self._auctions.setdefault(tick.day, {}), tick)
+            case TickKind.BARRIER:
+                _keep_latest(self.barriers.setdefault(tick.day, {}), tick)
             case TickKind.DELAY:
                 self.delays[tick.symbol], self._delay_ticks[tick.symbol] = int(tick.value), tick
                 self.delay_changes += 1
                 if not tick.value:
                     del self.delays[tick.symbol], self._delay_ticks[tick.symbol]
+
+
+def _keep_latest(by_symbol: dict[str, Tick], tick: Tick) -> None:
+    if tick.time_ns >= by_symbol.get(tick.symbol, tick).time_ns:
+        by_symbol[tick.symbol] = tick

@@ -46,7 +46,9 @@ def live_marks(
 ) -> MarketSnapshot:
     """Every `live_price`, and the latest rates. It reads `last_prices` lazily: use it before they move on."""
     prices = _LivePrices(carried, last_prices, member_levels)
-    return replace(carried, prices=prices, quotes=last_prices.quotes(carried.quotes))
+    return replace(
+        carried, prices=prices, quotes=last_prices.quotes(carried.quotes), hits=last_prices.hits(carried.day)
+    )
 
 
 class _LivePrices(Mapping[str, Price]):

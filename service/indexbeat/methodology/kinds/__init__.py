@@ -31,3 +31,9 @@ def kind_of(family: Family, index: Index) -> IndexKind:
         if kind.overlays(index):
             return kind
     return family_kind(family)
+
+
+def named_rates(family: Family) -> dict[str, int]:
+    """The rates of interest that it ever uses, each with its longest lag."""
+    lags = (one for terms in family.editions() for one in family_kind(family).named_rates(terms).items())
+    return dict(sorted(lags))

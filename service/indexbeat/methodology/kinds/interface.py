@@ -10,16 +10,31 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple, Protocol
 
+from indexbeat.model.actions import Action
 from indexbeat.model.basket import Basket, JournalEntry
 from indexbeat.model.calendar import Calendar
 from indexbeat.model.composition import Rebalance
 from indexbeat.model.family import Family, Index
 from indexbeat.model.fx import FxRates
+from indexbeat.model.interest import RateFixing, RateSeries
 from indexbeat.model.opening import Opening
 from indexbeat.model.section import Section
 from indexbeat.model.snapshot import MarketSnapshot, Valuer
+
+
+class Past(Protocol):
+    """What a kind may look up when it sets its terms. Its level rests on those alone."""
+
+    @property
+    def interest(self) -> Mapping[str, RateSeries]: ...
+
+    def marks(self, day: date) -> MarketSnapshot:
+        """An earlier day's closing prices, of the members that its settings name."""
+
+    def actions_between(self, after: date, through: date) -> Sequence[Action]: ...
 
 
 @dataclass(slots=True)
@@ -31,6 +46,7 @@ class Valuation:
     opening: Opening
     marks: MarketSnapshot
     fixings: FxRates  # the last ones; at a close, those in `marks`
+    past: Past | None = None  # overnight
 
     @property
     def basket(self) -> Basket:
@@ -43,6 +59,10 @@ class Valuation:
     @property
     def valuer(self) -> Valuer:
         return self.marks.valuer(self.index.currency, self.family.rounding.fx)
+
+    @property
+    def recorded_hits(self) -> int:
+        return self.marks.hits.get(self.index.id, 0)
 
     def basket_level(self) -> Fraction:
         return self.basket.level(self.valuer)
@@ -77,6 +97,14 @@ class FormulaNotes:
     currencies: Collection[str] = ()  # whose rates count, though no member may be in them
 
 
+class Accrual(NamedTuple):
+    """A rate of interest that a day's terms rest on."""
+
+    fixing: RateFixing
+    points: Fraction  # what one percent more a year would add to the level
+    is_fallback: bool = False
+
+
 class IndexKind(ABC):
     """One way to calculate an index. It has no state, and reports a failure as a `CalculationError`."""
 
@@ -97,7 +125,10 @@ class IndexKind(ABC):
 
     def settings_of(self, family: Family) -> Any:
         assert self.settings and family.settings
-        return self.settings.model_validate_json(family.settings)
+        return _validated(self.settings, family.settings)
+
+    def check(self, family: Family) -> None:  # noqa: B027
+        """Raises `ValueError` for a family that it cannot calculate."""
 
     def overlays(self, index: Index) -> bool:
         return False
@@ -126,6 +157,21 @@ class IndexKind(ABC):
         """Those that its own rule chooses at a day's close, which therefore needs their prices."""
         return self.named_members(family)
 
+    def named_rates(self, family: Family) -> Mapping[str, int]:
+        """The rates of interest that its settings name, each with its lag in fixings."""
+        return {}
+
+    def accruals(self, terms: Any) -> Sequence[Accrual]:
+        return ()
+
+    def follows(self, family: Family) -> str | None:
+        """A member which, if it is an index, gives the family its status: held, suspended or not closed."""
+        return None
+
+    def hits(self, now: Valuation) -> int:
+        """How many barriers the day has hit. The calculator records them, and `marks` bring them back."""
+        return 0
+
     def fallbacks(
         self, index: Index, currencies: Collection[str], marks: MarketSnapshot
     ) -> Mapping[str, str]:
@@ -146,3 +192,8 @@ class IndexKind(ABC):
     def file_rows(self, index: Index, terms: Any) -> Iterable[Sequence[object]]:
         """Its terms, under `TermsLayout.columns`. An outsider must get the level from these."""
         return ()
+
+
+@lru_cache(maxsize=4096)
+def _validated(model: type[Section], text: str) -> Section:
+    return model.model_validate_json(text)

@@ -180,6 +180,7 @@ def encode_marks(marks: MarketSnapshot) -> bytes:
             for member, terms in marks.unpriced.items()
         },
         "leaving": sorted(marks.leaving),
+        **({"hits": marks.hits} if marks.hits else {}),
     }
     return pack(["marks", marks.day.isoformat()], [deflated(table)])
 
@@ -206,6 +207,7 @@ def _decode_marks(day: str, body: bytes) -> MarketSnapshot:
             for member, (parent, ratio, price) in table["unpriced"].items()
         },
         frozenset(table.get("leaving", ())),
+        table.get("hits", {}),
     )
 
 

@@ -19,6 +19,8 @@ ACCEPTED = "inputs_accepted"
 """The event by which someone vouches for `inputs`: symbols, each with its day (or none) and price."""
 PRICE_TIMES = "price_times"
 """The event, in a close's own run, that gives the time of each price."""
+INTEREST_PUSHED = "interest_rates_pushed"
+"""The event that gives a rate's percent by day."""
 RECOVERED = "closes_recovered"
 """The event of a restore. It lost what came after `since_ns`; `used` has each day's highest revision."""
 WITHDRAWN = 0
