@@ -194,3 +194,12 @@ def test_yahoo_in_pence_with_a_dividend_in_dollars_and_a_spin_off_shown_as_a_spl
     assert "Yahoo shows a spin-off as such a split" in desk.sync().err
     assert desk.actions() == [DIVIDEND, "dividend of L.L ex 2026-03-05 (amount 0.34, USD)", SPLIT]
     assert desk.has_the_markets_closes()
+
+
+def test_accepting_both_of_two_twins_is_a_warning(desk):
+    desk.market.events += [Event(day(19), "B", "split", ratio=Fraction(2))]
+    desk.market.events += [Event(day(20), "B", "split", ratio=Fraction(3))]
+    warnings = desk.write("alpaca").sync().err
+    assert not desk.decide("--accept", warnings, 0).err
+    said = desk.decide("--accept", warnings, 1).err
+    assert said.count("both count") == 1 and "ratio 2" in said and "ratio 3" in said

@@ -1,18 +1,22 @@
 """A person's word on what waits."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from pathlib import Path
 
 from indexbeat.book.settings.file import load_settings
 from indexbeat.errors import BookError, IndexbeatError
+from indexbeat.model.actions import Action
 from indexbeat.sync.filing import ACTION_HEADER, BookDraft, action_cells, sole_writer
+from indexbeat.sync.matching import may_be_one_event
 from indexbeat.sync.record import Proposal, SyncRecord, read_record, withdrawal_key, write_record
 from indexbeat.text.wording import command, some
 
 
-def decide(path: Path, accepted: Collection[str], rejected: Collection[str], dry_run: bool) -> list[str]:
-    """All of them or none, with no source asked. Returns what was done, in words."""
+def decide(
+    path: Path, accepted: Collection[str], rejected: Collection[str], dry_run: bool
+) -> tuple[list[str], list[str]]:
+    """All of them or none, with no source asked. Returns what was done, in words, and warnings."""
     load_settings(path)
     with sole_writer(path), closing(BookDraft(path)) as draft:
         record, done = read_record(path), []
@@ -36,10 +40,26 @@ def decide(path: Path, accepted: Collection[str], rejected: Collection[str], dry
         record.waiting = [
             one for one in record.waiting if one.id not in accepted and one.key not in record.rejected
         ]
+        warnings = list(_twins(draft, [waiting[name].add for name in accepted]))
         if not dry_run:
             draft.commit()
             write_record(path, record)
-    return done
+    return done, warnings
+
+
+def _twins(draft: BookDraft, filed: Collection[Action | None]) -> Iterator[str]:
+    """They may be two events after all, so both stand."""
+    rows = draft.book.actions
+    pairs = {
+        (min(at, other_at), max(at, other_at))
+        for at, one in enumerate(rows)
+        if one in filed
+        for other_at, other in enumerate(rows)
+        if at != other_at and may_be_one_event(one, other)
+    }
+    for one, other in ((rows[first], rows[second]) for first, second in sorted(pairs)):
+        both = f"the {one} and the {other} ({other.place}) both count"
+        yield draft.as_in_book(f"{one.place}: {both}. If they are one event, delete the wrong row")
 
 
 def _accept(draft: BookDraft, record: SyncRecord, one: Proposal) -> None:

@@ -172,6 +172,13 @@ class Matching:
         return None if instrument and action.currency == instrument.currency else action.currency
 
 
+def may_be_one_event(one: Action, other: Action) -> bool:
+    """Of two rows of the book."""
+    is_alike = one.instrument == other.instrument and any({one.type, other.type} <= kind for kind in _KINDS)
+    is_like_payment = one.type is other.type and one.type in PAYMENTS  # whatever the amounts
+    return is_alike and _days_apart(one, other) <= _NEAR_DAYS and (is_like_payment or _is_repeat(one, other))
+
+
 def _is_repeat(one: Action, other: Action) -> bool:
     """Whether two rows of one source may well be one event."""
     if one.type in PAYMENTS:

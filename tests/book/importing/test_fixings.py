@@ -64,3 +64,61 @@ def test_the_books_fixings_stand_in_either_direction(tmp_path):
 )
 def test_a_defect_is_named(tmp_path, text, told):
     assert told in fixings(tmp_path, text)
+
+
+KORUNY = "Datum|1 USD|100 JPY\n02.03.2026|22,5|15,0"
+YEN = ",Dollar,Won\n,USD,KRW(100),CNY\n2026/3/2,150,11,*****"
+NOTED = '"";SERIES;FLAGS\nEinheit;USD;\nStand vom;03.03.2026 16:00 Uhr;\n2026-03-01;.;none\n2026-03-02;1,1;'
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "rows"),
+    [
+        (KORUNY, "--quote,CZK", ["JPY/CZK 0.15", "USD/CZK 22.5"]),
+        (KORUNY, "--pair,JPY/CZK,--column,rate=100 JPY", ["JPY/CZK 0.15"]),
+        ("Date,Yen (100)\n2026-03-02,6.5", "--pair,JPY/SEK", ["JPY/SEK 0.065"]),
+        ("Date,Per 100,Ask\n2026-03-02,6.5,7", "--pair,JPY/SEK,--column,rate=Per 100", ["JPY/SEK 0.065"]),
+        ("Date,INR / 100 JPY,100JPY/CNY\n2026-03-02,55,4.5", "", ["JPY/CNY 0.045", "JPY/INR 0.55"]),
+        (YEN, "--quote,JPY,--column,date=#1", ["KRW/JPY 0.11", "USD/JPY 150"]),
+        (NOTED, "--pair,EUR/USD,--column,date=#1,--column,rate=#2", ["EUR/USD 1.1"]),
+    ],
+    ids=range(7),
+)
+def test_prices_of_currencies_and_untitled_columns(tmp_path, text, flags, rows):
+    assert fixings(tmp_path, text, *filter(None, flags.split(","))) == rows
+
+
+def test_a_file_with_no_header_keeps_its_first_row(tmp_path):
+    write_book(tmp_path / "book", settings='[tables]\ndates = "day_first"')
+    text, flags = "02032026;220;USD;5,10;5,11\n03032026;220;USD;5,20;5,21", ["--pair", "USD/BRL", "--column"]
+    assert "'date=#1'" in fixings(tmp_path, text, *flags, "date=02032026", "--column", "rate=5,11")
+    flags += ["date=#1", "--column", "rate=#5"]
+    assert "row 1" in fixings(tmp_path, text.replace("02032026", "0203x"), *flags)
+    assert fixings(tmp_path, text, *flags) == ["USD/BRL 5.11", "USD/BRL 5.21"]
+    assert table(tmp_path, "fixings", "date") == ["2026-03-02", "2026-03-03"]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "code", "told"),
+    [
+        (KORUNY, "", 1, "give --quote CZK"),
+        (KORUNY, "--base,CZK", 1, "give --quote CZK"),
+        (KORUNY, "--pair,CZK/JPY,--column,rate=100 JPY", 1, "which --pair goes against"),
+        ("Date,USD,GBP,JPY\n2026-03-02,83,105,55", "", 1, "--quote USD"),
+        ("Date,USD,1 USD\n2026-03-02,83,84", "--quote,INR", 1, "two columns give different USD/INR"),
+        ("Date,USD\n2026-03-02,1.35", "", 0, "taken as units for one EUR"),
+        ("Date,USD\n2026-03-02,150", "--base,JPY", 0, "1 JPY would be 150 USD"),
+        ("Date,JPY/INR\n2026-03-02,55", "", 0, "for 100 units"),
+        (KORUNY, "--quote,CZK,--base,USD", 2, "--quote gives"),
+    ],
+    ids=range(9),
+)
+def test_a_doubtful_direction_is_never_taken_in_silence(tmp_path, text, flags, code, told):
+    result = take(tmp_path, "fixings", "rates.csv", text, *filter(None, flags.split(",")))
+    assert result.code == code and told in result.err
+
+
+def test_the_same_file_upside_down_is_told_to_differ(tmp_path):
+    text = "Date,Close\n2026-03-02,0.9"
+    take(tmp_path, "fixings", "rates.csv", text, "--pair", "USD/CHF")
+    assert "1 at another rate" in take(tmp_path, "fixings", "rates.csv", text, "--pair", "CHF/USD").out

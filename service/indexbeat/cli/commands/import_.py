@@ -36,7 +36,7 @@ _WEIGHT_FLAGS = ("--equal", "--skip-unpriced")
 _FLAGS = {
     ImportKind.HOLDINGS: ("--family", "--date", "--currency", "--exchange", "--nav", *_WEIGHT_FLAGS),
     ImportKind.PRICES: ("--instrument", "--currency", "--exchange", "--adjusted"),
-    ImportKind.FIXINGS: ("--base", "--from", "--pair"),
+    ImportKind.FIXINGS: ("--base", "--quote", "--from", "--pair"),
 }
 _NAV_FLAGS = ("--units", "--other-assets", "--base")
 
@@ -113,6 +113,10 @@ def command(
             cells.currency,
         ),
     ] = None,
+    quote: Annotated[
+        str | None,
+        _option("--quote", "CODE", "Fixings: the currency in which the others are priced.", cells.currency),
+    ] = None,
     since: Annotated[date | None, date_option("--from", "Fixings: leave out earlier days.")] = None,
     columns: Annotated[
         list[str] | None,
@@ -149,7 +153,7 @@ def command(
     Example: `indexbeat import holdings URTH_holdings.csv --book mybook --family world`
     """
     flags = {"--family": family, "--date": day, "--instrument": instrument, "--currency": currency}
-    others = {"--exchange": exchange, "--base": base, "--from": since, "--nav": nav}
+    others = {"--exchange": exchange, "--base": base, "--quote": quote, "--from": since, "--nav": nav}
     others |= {"--adjusted": adjusted, "--pair": pair, "--equal": equal, "--skip-unpriced": skip_unpriced}
     for flag, value in (flags | others | {"--units": units, "--other-assets": other_assets}).items():
         if value and flag not in _FLAGS[kind] and not (nav and flag in _NAV_FLAGS):
@@ -159,6 +163,8 @@ def command(
         raise typer.BadParameter(
             f"--nav keeps every row as it is, so {' and '.join(_WEIGHT_FLAGS)} do not apply"
         )
+    if quote and (base or pair):
+        raise typer.BadParameter("--quote gives the rates' direction, so it goes with no --base or --pair")
     titles = _titles(columns or [])
     if (units or other_assets) and len(files) > 1:
         raise typer.BadParameter("--units and --other-assets are one day's: import one file at a time")
@@ -178,7 +184,7 @@ def command(
             )
         if kind is ImportKind.PRICES:
             return import_prices(download, target, instrument, currency, exchange, adjusted)
-        return import_fixings(download, target, base and major(base), since, pair)
+        return import_fixings(download, target, base and major(base), since, pair, quote and major(quote))
 
     for path in with_progress(files, "Importing", len(files)):
         try:

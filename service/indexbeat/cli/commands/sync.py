@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from indexbeat.cli.options import BookPath, date_option
+from indexbeat.cli.output import warn
 from indexbeat.cli.syncing import report
 from indexbeat.errors import IndexbeatError
 from indexbeat.runtime.clock import WallClock
@@ -39,8 +40,9 @@ def command(
     if accept or reject:
         if first or last:
             raise IndexbeatError("--accept and --reject ask no source, so they take no --from or --to")
-        done = decide(book, accept or (), reject or (), dry_run)
+        done, warnings = decide(book, accept or (), reject or (), dry_run)
         print(*done, *(["This was a dry run: nothing was written."] if dry_run else []), sep="\n")
+        warn(warnings)
         return
     if first and last and first > last:
         raise IndexbeatError(f"--from {first} is after --to {last}")

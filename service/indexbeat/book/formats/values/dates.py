@@ -35,6 +35,8 @@ _SPELLINGS = (
     re.compile(rf"{_WORD}{_GAP}(?P<day>\d\d?)(?:st|nd|rd|th)?[-/., ]{{1,2}}{_YEAR}"),
 )
 _EITHER_ORDER = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
+# No month is 19 or 20, so this is never a date that starts with its year.
+_UNMARKED = re.compile(r"^([0-3]\d)([0-3]\d)((?:19|20)\d\d)$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ", re.IGNORECASE)
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([AP]M)?"
 _STAMP = re.compile(rf"(.+?)(?:T|,? +){_CLOCK} ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?", re.IGNORECASE)
@@ -137,7 +139,7 @@ class DateReader:
         return self._bare_day(stamp[1])
 
     def _bare_day(self, text: str) -> date:
-        text = _WEEKDAY.sub("", text)
+        text = _UNMARKED.sub(r"\1/\2/\3", _WEEKDAY.sub("", text))
         for spelling in _SPELLINGS:
             if (match := spelling.fullmatch(text)) and (named := _month(match["month"])):
                 return _date(text, match["year"], named, match["day"])

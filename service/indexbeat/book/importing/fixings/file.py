@@ -7,7 +7,15 @@ from decimal import Decimal
 from indexbeat.book.formats import Columns, Sheet
 from indexbeat.book.formats.grids.grid import CellGrid
 from indexbeat.book.importing.download import IGNORE, NO_VALUE, Download
-from indexbeat.book.importing.fixings.titles import CURRENCIES, Series, implied_base, pair_in_name, series_of
+from indexbeat.book.importing.fixings.ranges import unlikely
+from indexbeat.book.importing.fixings.titles import (
+    CURRENCIES,
+    Series,
+    implied_base,
+    pair_in_name,
+    series_of,
+    units_in,
+)
 from indexbeat.book.importing.prices.symbols import symbol_in_name
 from indexbeat.book.importing.spacing import spacing
 from indexbeat.book.tables import cells
@@ -26,14 +34,23 @@ _COLUMNS = Columns(
         "units": ["nominal", "amount"],
     },
 )
-_ADVICE = "Name the pair with --pair USD/INR, and columns with --column date=Day --column rate=Mid"
+_ADVICE = (
+    "Name the pair with --pair USD/INR, and columns with --column date=Day --column rate=Mid, or by "
+    "number if the dates have no title: --column 'date=#1' --column 'rate=#2'"
+)
+_SIDES = (
+    "if they are units for one dollar, give --base USD; if they are each currency's price in dollars, "
+    "--quote USD; or else title each column as a pair such as EUR/USD"
+)
 Rates = dict[Series, dict[date, Decimal]]
 _Cell = tuple[int, str, Series, str, Decimal]
 """A row's number, its date, and a rate as written, with how many of the base currency that is for."""
 
 
-def read_rates(download: Download, base: str | None, pair: Series | None = None) -> Rates:
-    """`base` is for columns that name one currency, and `pair` for a file of one rate. Raises `BookError`."""
+def read_rates(
+    download: Download, base: str | None, pair: Series | None = None, quote: str | None = None
+) -> Rates:
+    """`base` or `quote` is for columns of one currency, `pair` for a file of one rate. Raises `BookError`."""
     found = download.find(_COLUMNS, lambda names: "date" in names and sum(map(bool, names)) > 1)
     rates: Rates = {}
     if found:
@@ -42,19 +59,22 @@ def read_rates(download: Download, base: str | None, pair: Series | None = None)
             try:
                 day = sheet.day(day_text)
                 if text.lower() not in NO_VALUE:
-                    rate = cells.positive(sheet, text, f"{series.quoted} rate")
-                    rate = rate if units == 1 else rate / units
-                    if rates.setdefault(series, {}).setdefault(day, rate) != rate:
-                        raise ValueError(f"another row gives a different {series.quoted} rate on {day}")
+                    what, count = f"{series.quoted or series.base} rate", max(units, Decimal(series.units))
+                    rate = cells.positive(sheet, text, what)
+                    rate = rate if count == 1 else rate / count
+                    if rates.setdefault(series._replace(units=1), {}).setdefault(day, rate) != rate:
+                        raise ValueError(f"another row gives a different {what} on {day}")
             except ValueError as error:
                 download.problems.error(sheet.place(line), str(error))
     download.problems.raise_errors()
     if not rates:
         wanted = "exchange rates with any rate below it: a date, and currencies or pairs"
         raise download.unrecognised(wanted, _ADVICE)
-    rates = _with_base(download, rates, base or (pair and pair.base))
-    if pair and (others := {f"{one.base}/{one.quoted}" for one in rates if one[:2] != pair[:2]}):
-        raise BookError(f"{download.path}: says that it holds {min(others)}, which --pair goes against")
+    rates = _as_pairs(download, rates, base, quote, pair)
+    for series, by_day in rates.items():
+        if not series.is_forward and (cause := unlikely(series.base, series.quoted, by_day)):
+            hint = "is it upside down, or for 100 units? If so, delete its fixings' file and import it again"
+            download.problems.warn(str(download.path), f"{cause}: {hint}")
     if apart := spacing({day for by_day in rates.values() for day in by_day}):
         cause = f"has a row for {apart.period}, not for a day: each is taken as the fixing of its date"
         download.problems.warn(str(download.path), f"{cause}, though it may be an average or a later rate")
@@ -114,6 +134,7 @@ def _series_columns(
                 f"{download.path}: does not say which rate it holds: give it as --pair USD/INR, for rupees "
                 "to the dollar. If it is a price history, use `import prices`"
             )
+        series = series._replace(units=units_in(sheet.header[at]))
         forward = (
             {sheet.names.index("forward"): series._replace(is_forward=True)}
             if "forward" in sheet.names
@@ -126,21 +147,56 @@ def _series_columns(
     columns = {at: series for at, title in titles.items() if (series := series_of(title))}
     is_other = any(one.base or one.quoted in CURRENCIES.difference(pair or ()) for one in columns.values())
     if pair and len(titles) == 1 and not is_other:
-        return dict.fromkeys(titles, pair)
+        return {at: pair._replace(units=units_in(title)) for at, title in titles.items()}
     for at in sorted(titles.keys() - columns.keys()) if columns else ():
         cause = f"the column {' '.join(titles[at].split())[:100]!r} is no rate that is known, and is left out"
         download.problems.warn(sheet.place(sheet.header_line), cause)
     return columns
 
 
-def _with_base(download: Download, rates: Rates, base: str | None) -> Rates:
-    if not (currencies := [series.quoted for series in rates if not series.base]):
-        return rates
-    yen_rate = next(map(float, rates.get(Series("", "JPY"), {}).values()), None)
-    if not (base := base or implied_base(currencies, yen_rate)):
+def _as_pairs(
+    download: Download, rates: Rates, base: str | None, quote: str | None, pair: Series | None
+) -> Rates:
+    """Gives a title of one currency its other side."""
+    is_counted = any(not series.quoted for series in rates)
+    if pair:
+        base, quote = (None, pair.quoted) if is_counted else (base or pair.base, None)
+    elif is_counted and not quote:
         raise BookError(
-            f"{download.path}: does not say what its rates are against; if they are units for one dollar, "
-            "give --base USD, or else title each column as a pair such as EUR/USD"
+            f"{download.path}: gives the price of each currency, and does not say in which: "
+            "if that is koruny, give --quote CZK"
         )
-    based = {series._replace(base=series.base or base): by_day for series, by_day in rates.items()}
-    return {series: by_day for series, by_day in based.items() if series.base != series.quoted}
+    elif not (base or quote) and not all(series.base for series in rates):
+        base = _guessed_base(download, rates)
+
+    def whole(series: Series) -> Series:
+        if series.base and series.quoted:
+            return series
+        if quote:
+            return series._replace(base=series.base or series.quoted, quoted=quote)
+        return series._replace(base=base or "")
+
+    if pair and (others := [one for one in rates if whole(one)[:2] != pair[:2]]):
+        held = min("/".join(filter(None, one[:2])) for one in others)
+        raise BookError(f"{download.path}: says that it holds {held}, which --pair goes against")
+    pairs: Rates = {}
+    for series, by_day in rates.items():
+        had = pairs.setdefault(found := whole(series), {})
+        if any(had.setdefault(day, rate) != rate for day, rate in by_day.items()):
+            raise BookError(
+                f"{download.path}: two columns give different {found.base}/{found.quoted} rates: set one "
+                f"aside with --column {IGNORE}=TITLE"
+            )
+    return {series: by_day for series, by_day in pairs.items() if series.base != series.quoted}
+
+
+def _guessed_base(download: Download, rates: Rates) -> str:
+    bare = {series.quoted: by_day for series, by_day in rates.items() if series == Series("", series.quoted)}
+    yen_rate = next(map(float, bare.get("JPY", {}).values()), None)
+    base = implied_base(list(bare), yen_rate)
+    if not base or any(unlikely(base, quoted, by_day) for quoted, by_day in bare.items()):
+        raise BookError(f"{download.path}: does not say what its rates are against; {_SIDES}")
+    if not yen_rate:  # a dollar's price in Canada looks like a euro's in dollars
+        cause = f"does not say what its rates are against, so they are taken as units for one {base}"
+        download.problems.warn(str(download.path), f"{cause}; if they are not, give --base or --quote")
+    return base

@@ -1,5 +1,6 @@
 """Adds exchange rates to the `fixings` table."""
 
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -12,6 +13,7 @@ from indexbeat.errors import BookError
 from indexbeat.model.fx import inverse_pair, is_outright
 from indexbeat.text.wording import counted, some
 
+_ROUNDING = 0.001  # of a rate and its inverse, as they are printed
 _Fixings = dict[tuple[date, str], tuple[Decimal, Decimal | None]]
 
 
@@ -21,10 +23,11 @@ def import_fixings(
     base: str | None = None,
     since: date | None = None,
     pair: str | None = None,
+    quote: str | None = None,
 ) -> Report:
     """The book's own fixings stand, in either direction. Raises `BookError` before it writes."""
     series = Series(pair[:3], pair[4:]) if pair else None
-    given, inverses = _fixings(download, read_rates(download, base, series), since or date.min)
+    given, inverses = _fixings(download, read_rates(download, base, series, quote), since or date.min)
     had = target.fixings
     new = {
         key: given[key]
@@ -43,7 +46,7 @@ def import_fixings(
             f"read as: on {latest[0]}, 1 {latest[1][:3]} was {new[latest][0]} {latest[1][4:]}"
         )
     if len(new) < len(given):
-        differing = sum(had.get(key, float(rate)) != float(rate) for key, (rate, _) in given.items())
+        differing = sum(_differs(had, *key, float(rate)) for key, (rate, _) in given.items())
         other = f", {differing:,} at another rate, which stands" if differing else ""
         report.lines.append(
             f"the book already has {counted(len(given) - len(new), 'fixing')} of these{other}"
@@ -52,6 +55,12 @@ def import_fixings(
         report.lines.append(f"left out {some(inverses)}, as the file has the inverse too")
     had.update({key: float(rate) for key, (rate, _) in new.items()})
     return report
+
+
+def _differs(had: Mapping[tuple[date, str], float], day: date, pair: str, rate: float) -> bool:
+    if inverse := had.get((day, inverse_pair(pair))):
+        return abs(rate * inverse - 1) > _ROUNDING
+    return had.get((day, pair), rate) != rate
 
 
 def _fixings(download: Download, rates: Rates, since: date) -> tuple[_Fixings, set[str]]:

@@ -30,15 +30,22 @@ _COUNTRIES = {
 }  # fmt: skip
 CURRENCIES = frozenset({*_NAMES.values(), *BY_CURRENCY})
 _ONE_MONTH = re.compile(r"[ _-]?(1m|fwd|forward)$", re.IGNORECASE)
+_COUNT = r"(?<![\d.,#])(10{0,4})(?![\d.,])"
+# `100 JPY`, `JPY(100)`, `100JPY/CNY` and `INR / 100 JPY`: the currency that is counted is the base.
+_COUNTED = re.compile(
+    rf"(?:([A-Z]{{3}}) ?(?:/|per) ?(?=\d))?(?:{_COUNT} ?([A-Z]{{3}})|([A-Z]{{3}}) ?\(?{_COUNT}\)?)"
+    r"(?: ?/ ?([A-Z]{3}))?"
+)
 _INTO = re.compile(r"(spot exchange rates?|forward exchange rate, 1 month)\W+(.+) into (.+)", re.IGNORECASE)
 
 
 class Series(NamedTuple):
-    """Units of `quoted` for one `base`. A title that is one currency leaves the base blank."""
+    """So much of `quoted` for `units` of `base`. A title that is one currency leaves the other blank."""
 
     base: str
     quoted: str
     is_forward: bool = False
+    units: int = 1
 
 
 def series_of(title: str) -> Series | None:
@@ -52,6 +59,9 @@ def series_of(title: str) -> Series | None:
     if into := _INTO.match(title):
         quoted, base = _named(into[2]), _named(into[3])
         return Series(base, quoted, "forward" in into[1].lower()) if is_pair(f"{base}/{quoted}") else None
+    if counted := _COUNTED.fullmatch(title):
+        quoted, units = counted[1] or counted[6] or "", int(counted[2] or counted[5])
+        return Series(counted[3] or counted[4], quoted, units=units)
     bare = _ONE_MONTH.sub("", title)
     if yahoo := re.fullmatch(r"([A-Z]{3})=X", bare):
         return Series("USD", yahoo[1])
@@ -59,6 +69,11 @@ def series_of(title: str) -> Series | None:
         is_known = codes[2] in _NAMES.values() or (bare.isupper() and codes[1] in (None, *_NAMES.values()))
         return Series(codes[1] or "", codes[2], bare != title) if is_known or len(bare) == 3 else None
     return None
+
+
+def units_in(title: str) -> int:
+    """Of a column whose pair the user gives: `Yen (100)`."""
+    return max(map(int, re.findall(_COUNT, title)), default=1)
 
 
 def _coded(title: str) -> Series | None:

@@ -59,6 +59,9 @@ _ADVICE = (
     "Name its columns with --column, as in --column ticker=Code --column weight=Part, or give --equal for a "
     "list with no weights"
 )
+_TOTAL = re.compile(
+    r"\b(total[ei]?|totaal|summ?[ae]?|gesamt\w*|razem|итого)\b|[合总總][计計]|합계", re.IGNORECASE
+)
 _AS_OF = re.compile(r"\bas (of|at)\b", re.IGNORECASE)
 
 
@@ -103,7 +106,7 @@ def read_holdings(download: Download, day: date | None, needs_amounts: bool = Tr
     except UnreadableError as error:
         raise BookError(f"{error.place(grid.label)}: {error}") from None
     notes = [row for row in rows if row[0] < sheet.header_line]
-    below = rows[len(notes) + 1 :]
+    below = [row for row in rows if row[0] > sheet.header_line]
     table = list(
         takewhile(lambda row: row[1] != sheet.header and not _is_header(_COLUMNS.names(row[1])), below)
     )
@@ -123,6 +126,7 @@ def read_holdings(download: Download, day: date | None, needs_amounts: bool = Tr
         except ValueError as error:
             download.problems.error(sheet.place(line), str(error))
     download.problems.raise_errors()
+    positions = [one for one in positions if not _is_total(one, positions)]
     if not positions:
         raise BookError(f"{sheet.place(sheet.header_line)}: no holdings follow this header")
     for column in _FUND_COLUMNS:
@@ -187,6 +191,19 @@ def _position(sheet: Sheet, line: int, cells: list[str]) -> FundPosition | None:
     if weight and texts["weight"].startswith("<"):
         weight /= 2  # the middle of what `<0.01%` may be
     return FundPosition(sheet.place(line), texts, weight, value, shares)
+
+
+def _is_total(position: FundPosition, positions: list[FundPosition]) -> bool:
+    """One among the rows, or in other words than a footer's. A total return swap is not their sum."""
+    if any(_CODE.fullmatch(position[column]) for column in _CODES):
+        return False
+    if not any(map(_TOTAL.search, position.texts.values())):
+        return False
+    return any(
+        abs(sum(getattr(one, column) or 0 for one in positions) / own - 2) < Decimal("0.01")
+        for column in _AMOUNTS
+        if (own := getattr(position, column))
+    )
 
 
 def _amount(sheet: Sheet, column: str, text: str) -> Decimal | None:

@@ -91,6 +91,7 @@ def import_holdings(
             f"{family} has a stated divisor on {last}, and gets none now, nor any cash: "
             "for a fund's value per unit, import with --nav",
         )
+    listings.warn_of_unplaced(download)
     target.add_instruments(family, [one for one in listings.new if one.id in amounts])
     add_family(target, entry, _FAMILY, held, commonest_currency(held))
     if is_new:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from indexbeat.book.formats.columns import squashed
 from indexbeat.book.identifiers import checked_id, checked_isin
-from indexbeat.book.importing.download import NO_VALUE
+from indexbeat.book.importing.download import NO_VALUE, Download
 from indexbeat.book.importing.holdings.countries import country_code
 from indexbeat.book.importing.holdings.file import FundPosition
 from indexbeat.book.importing.venues import (
@@ -24,6 +24,7 @@ from indexbeat.book.importing.venues import (
 from indexbeat.book.tables import cells
 from indexbeat.model.fx import major
 from indexbeat.model.instrument import Instrument
+from indexbeat.text.wording import some
 
 _OTHER_KINDS = re.compile(
     r"cash|money market|geldmarkt|liquidit|efectivo|contanti|currenc|collateral|margin|future|forward|swap"
@@ -86,6 +87,7 @@ class ListingResolver:
         listed = sorted(known.values(), key=lambda one: one.id not in out_of_use)
         self._by_isin = {(one.isin, major(one.currency)): one for one in listed if one.isin}
         self._taken: dict[str, Instrument] = {}
+        self.unplaced: list[str] = []  # new ones that are put in New York, though their tickers go against it
         self.assumed: dict[str, list[str]] = {}  # new instruments' ids, by what was assumed of them
 
     @property
@@ -105,7 +107,17 @@ class ListingResolver:
             found = self._known.get(free) or self._taken.get(free) or replace(wanted, id=checked_id(free))
             if assumption and free not in self._taken:
                 self.assumed.setdefault(assumption, []).append(free)
+                if found.exchange == NEW_YORK.mic and re.search(r"\d", position["ticker"]):
+                    self.unplaced.append(free)
         return self._taken.setdefault(found.id, found)
+
+    def warn_of_unplaced(self, download: Download) -> None:
+        if self.unplaced:
+            download.problems.warn(
+                str(download.path),
+                f"names no exchange for {some(self.unplaced)}, and New York, which is taken, has no digits "
+                "in its tickers. Edit `instruments`, or delete the files written and give --exchange",
+            )
 
     def _in_book(self, wanted: Instrument, ticker: str) -> Instrument | None:
         if same := self._by_isin.get((wanted.isin, major(wanted.currency))):

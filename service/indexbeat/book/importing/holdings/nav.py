@@ -96,6 +96,7 @@ def import_nav(
     if figures.units and figures.units != units:
         warnings.append(f"it states {short_text(figures.units)} units in issue, but --units stands")
     is_new = entry.is_new(earlier)
+    listings.warn_of_unplaced(download)
     target.add_instruments(family, [one for one in listings.new if one.id in amounts])
     add_family(target, entry, _FAMILY, balance.held, balance.currency)
     if is_new:

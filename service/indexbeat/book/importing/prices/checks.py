@@ -14,6 +14,7 @@ from indexbeat.numeric.exact import short_text
 
 Prices = Mapping[date, Fraction] | Mapping[date, int]
 _NEAR_SPLIT_DAYS = 45
+_FAR = 2
 
 
 def fall_on(closes: Prices, day: date) -> float | None:
@@ -30,7 +31,11 @@ def shows_split(closes: Prices, ex_date: date, ratio: Fraction) -> bool:
 
 def check_closes(history: History, splits: Mapping[date, Fraction], problems: Problems) -> None:
     """The closes should be adjusted for all the splits, or for none, and be in one unit."""
-    closes = history.values["close"]
+    closes, opens = history.values["close"], history.values["open"]
+    far = [day for day in closes if day in opens and not 1 / _FAR < closes[day] / opens[day] < _FAR]
+    if len(far) * 2 > len(closes):
+        cause = f"the close is {_text(closes[far[0]])} and the open {_text(opens[far[0]])}"
+        problems.warn(history.places[far[0]], f"{cause}, and most days are as far apart: is a column wrong?")
     for before, day in pairwise(sorted(closes)):
         fall = float(closes[before] / closes[day])
         if abs(log(fall)) < VISIBLE_SPLIT * 3 / 4:

@@ -44,7 +44,10 @@ _BEARS_ON_LEVEL = re.compile(
 )
 _HARMLESS = re.compile(r"open|high|low|vol|yield|date")
 _SHARE_SERIES = frozenset({"EQ", "BE", "BZ", "SM", "ST", "SZ", "RR", "IV"})  # in India: no block deal or bond
-_ADVICE = "Name its columns with --column, as in --column date=Day --column close=Last"
+_ADVICE = (
+    "Name its columns with --column, as in --column date=Day --column close=Last, or by number if the dates "
+    "have no title: --column 'date=#1' --column 'close=#5'"
+)
 _TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.=&-]*")
 # As the web page has it.
 _IN_WORDS = re.compile(r"(\S+) (Dividend|Stock Splits?|Capital Gain)", re.IGNORECASE)
@@ -209,7 +212,8 @@ def _find(download: Download) -> tuple[Sheet, _Layout, PriceConvention]:
     )
     if found:
         grid, sheet = found
-        publisher = publisher_of(sheet.header, download.path)
+        notes = " ".join(cell for line, row in grid.head if line < sheet.header_line for cell in row)
+        publisher = publisher_of(sheet.header, download.path, notes)
         form = download.form.model_copy(update={"dates": download.form.dates or publisher.dates})
         sheet = replace(download, form=form).sheet(grid, (sheet.header_line, sheet.header), sheet.names)
         return (

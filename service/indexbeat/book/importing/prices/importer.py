@@ -16,7 +16,7 @@ from indexbeat.book.importing.prices.symbols import (
 from indexbeat.book.importing.prices.unadjusting import was_divided_by_100
 from indexbeat.book.importing.report import Report
 from indexbeat.book.importing.target import Target
-from indexbeat.book.importing.venues import Venue
+from indexbeat.book.importing.venues import NEW_YORK, Venue
 from indexbeat.errors import BookError
 from indexbeat.model.actions import Action, ActionType
 from indexbeat.model.fx import major
@@ -92,7 +92,17 @@ def _instrument(
         raise ValueError("neither it nor its name gives a ticker; add --instrument")
     found = find_instrument(symbol, known) if symbol else find_listing(ticker, venue, known)
     name = symbol or (venue.symbol(ticker) if venue else ticker)
-    return found or new_instrument(name, currency or history.currency, exchange, venue), venue
+    if found:
+        return found, venue
+    new = new_instrument(name, currency or history.currency, exchange, venue)
+    is_guess = new.exchange == NEW_YORK.mic and not (venue or exchange or currency or history.currency)
+    if is_guess and (name[0].isdigit() or not publisher.marks_markets):
+        download.problems.warn(
+            str(download.path),
+            f"nothing tells where {name} trades, so it is put in New York, in USD. If that is wrong, edit "
+            "`instruments`; --exchange or --currency tells it beforehand",
+        )
+    return new, venue
 
 
 def _unit(history: History, instrument: Instrument) -> tuple[str, list[str]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
 
@@ -34,6 +34,7 @@ class PriceConvention:
     markets: Mapping[str, str] = field(default_factory=dict)  # its suffixes as Yahoo's; "" is for none
     dates: DateOrder | None = None
     lists_a_market: bool = False
+    marks_markets: bool = True  # so that a bare ticker is an American one
 
     def symbol_in(self, path: Path) -> str | None:
         match = re.match(self.file_name, path.name) if self.file_name else None
@@ -48,7 +49,7 @@ class PriceConvention:
         return symbol, BY_SUFFIX[self.markets[""]] if is_home else None
 
 
-UNKNOWN = PriceConvention("", None)
+UNKNOWN = PriceConvention("", None, marks_markets=False)
 YAHOO = PriceConvention("Yahoo", None, ("stocksplits", "dividends", "capitalgains", "adjclose"))
 _PUBLISHERS = (
     PriceConvention(
@@ -74,7 +75,7 @@ _PUBLISHERS = (
         is_told_by_name=True,
         markets={"US": "", "UK": "L", "DE": "DE", "JP": "T", "HK": "HK", "HU": "BD", "": "WA"},
     ),
-    PriceConvention("Investing.com", Adjusted.SPLITS, ("price open high low change",)),
+    PriceConvention("Investing.com", Adjusted.SPLITS, ("price open high low change",), marks_markets=False),
     PriceConvention(
         "NSE",
         Adjusted.NONE,
@@ -88,7 +89,11 @@ _PUBLISHERS = (
 )
 
 
-def publisher_of(header: Iterable[str], path: Path) -> PriceConvention:
+_STATED = re.compile(r"\b(?:prices|closes|data) (?:are|is) adjusted for ([^.]*)", re.IGNORECASE)
+
+
+def publisher_of(header: Iterable[str], path: Path, notes: str = "") -> PriceConvention:
+    """`notes` are the words above the header, in which a file may state its own convention."""
     titles = set(map(squashed, header))
 
     def has_header(one: PriceConvention) -> bool:
@@ -96,4 +101,10 @@ def publisher_of(header: Iterable[str], path: Path) -> PriceConvention:
 
     found = [one for one in (*_PUBLISHERS, YAHOO) if has_header(one)]
     found += [one for one in _PUBLISHERS if one.is_told_by_name and one.symbol_in(path)]
-    return found[0] if found else UNKNOWN
+    if found:
+        return found[0]
+    words = set(re.findall(r"[a-z]+", stated[1].lower())) if (stated := _STATED.search(notes)) else set()
+    if "splits" not in words or not words.isdisjoint(("not", "but", "except", "excluding")):
+        return UNKNOWN
+    adjusted = Adjusted.DIVIDENDS if "dividends" in words else Adjusted.SPLITS
+    return replace(UNKNOWN, name="the file", adjusted=adjusted)

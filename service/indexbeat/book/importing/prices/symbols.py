@@ -6,7 +6,7 @@ from pathlib import Path
 
 from indexbeat.book.formats.columns import squashed
 from indexbeat.book.identifiers import checked_id
-from indexbeat.book.importing.venues import BY_SUFFIX, NEW_YORK, Venue, symbol_venue
+from indexbeat.book.importing.venues import BY_CURRENCY, BY_SUFFIX, NEW_YORK, Venue, named_venue, symbol_venue
 from indexbeat.model.fx import major
 from indexbeat.model.instrument import Instrument
 
@@ -49,7 +49,7 @@ def find_listing(ticker: str, venue: Venue | None, known: Mapping[str, Instrumen
 def new_instrument(
     symbol: str, currency: str | None, exchange: str | None, venue: Venue | None = None
 ) -> Instrument:
-    """On the exchange of its Yahoo suffix, or else on `venue`. Raises `ValueError`."""
+    """On the market that its suffix, `venue`, `exchange` or `currency` tells. Raises `ValueError`."""
     if symbol.endswith("=X"):
         raise ValueError(f"{symbol} is an exchange rate: use `import fixings`")
     if coin := re.fullmatch(r"\w+-(USD|EUR|GBP)", symbol):
@@ -57,5 +57,7 @@ def new_instrument(
     venue = symbol_venue(symbol) or venue
     if not venue and re.search(r"\.[A-Z]{2,}$", symbol) and not (currency and exchange):
         raise ValueError(f"the exchange of {symbol} is not known: give --exchange and --currency")
-    venue = venue or NEW_YORK
-    return Instrument(checked_id(symbol), currency or venue.currency, exchange or venue.calendar)
+    named = named_venue(exchange or "")
+    venue = named or venue or BY_CURRENCY.get(major(currency or "USD"))
+    calendar = exchange or (venue.calendar if venue else "weekdays")
+    return Instrument(checked_id(symbol), currency or (venue or NEW_YORK).currency, calendar)

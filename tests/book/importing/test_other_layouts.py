@@ -1,0 +1,62 @@
+"""Files of publishers that the importer does not know. The rows are made up."""
+
+import pytest
+
+from tests.support.books import write_book
+from tests.support.imports import table, take
+
+PLAIN = "Date,Open,Close,Volume\n2026-03-02,50,50,900\n2026-03-03,50,51,800"
+
+
+@pytest.mark.parametrize(
+    ("flags", "listing", "is_guess"),
+    [
+        ("", "USD XNYS", True),
+        ("--exchange XETR", "EUR XETR", False),
+        ("--exchange XNAS", "USD XNAS", False),
+        ("--currency JPY", "JPY XTKS", False),
+        ("--currency EUR", "EUR weekdays", False),
+    ],
+)
+def test_a_new_instrument_is_not_put_in_new_york_in_silence(tmp_path, flags, listing, is_guess):
+    result = take(tmp_path, "prices", "ZA.csv", PLAIN, *flags.split())
+    assert table(tmp_path, "instruments", "currency", "exchange") == [listing]
+    assert ("nothing tells where ZA trades" in result.err) == is_guess
+
+
+@pytest.mark.parametrize(
+    ("words", "read_as"),
+    [
+        ("stock splits", "the file's closes, adjusted for splits\n"),
+        ("both splits and dividends", "the file's closes, adjusted for splits and dividends"),
+        ("splits but not dividends", "the file does not tell"),
+    ],
+)
+def test_a_heading_may_state_the_convention(tmp_path, words, read_as):
+    result = take(tmp_path, "prices", "ZA.csv", f'"Note: Prices are adjusted for {words}."\n\n{PLAIN}')
+    assert read_as in result.out + result.err
+
+
+def test_volume_named_as_the_close(tmp_path):
+    assert "is a column wrong?" in take(tmp_path, "prices", "A.csv", PLAIN, "--column", "close=Volume").err
+
+
+def test_untitled_dates_lose_no_column_that_bears_on_a_level(tmp_path):
+    write_book(tmp_path / "book", closes=None)
+    text = ",Close,Bonus\n2026-03-02,50,0\n2026-03-03,51,2"
+    assert "'Bonus' has '2'" in take(tmp_path, "prices", "A.csv", text, "--column", "date=#1").err
+    take(tmp_path, "prices", "A.csv", text, "--column", "date=#1", "--column", "ignore=#3")
+    assert table(tmp_path, "closes", "close") == ["50", "51"]
+
+
+def test_holdings_with_no_header(tmp_path):
+    flags = ["--family", "f", "--column", "date=#1", "--column", "ticker=#2", "--column", "weight=#3"]
+    take(tmp_path, "holdings", "f.csv", "2026-03-02,ZA,60\n2026-03-02,ZB,40", *flags)
+    assert table(tmp_path, "compositions", "instrument", "weight") == ["ZA 0.6", "ZB 0.4"]
+
+
+def test_a_total_in_other_words_is_no_cash_and_digits_are_no_american_tickers(tmp_path):
+    text = "Name,Ticker,Quantity,Market Value\nUm,ZA3,10,600\nDois,ZB4,10,400\nQuantidade Total,,20,1000"
+    flags = ["--family", "f", "--date", "2026-03-02", "--nav", "--units", "10"]
+    assert "names no exchange for ZA3, ZB4" in take(tmp_path, "holdings", "f.csv", text, *flags).err
+    assert table(tmp_path, "compositions", "instrument", "shares") == ["ZA3 10", "ZB4 10"]
