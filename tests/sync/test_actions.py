@@ -203,3 +203,9 @@ def test_accepting_both_of_two_twins_is_a_warning(desk):
     assert not desk.decide("--accept", warnings, 0).err
     said = desk.decide("--accept", warnings, 1).err
     assert said.count("both count") == 1 and "ratio 2" in said and "ratio 3" in said
+
+
+def test_a_dividend_that_the_closes_are_adjusted_for_waits(desk):
+    closes = "date,instrument,close,adjusted_through\n2026-03-02,A,100,\n2026-03-03,A,101.23,2026-03-04"
+    assert "would count twice" in desk.write("alpaca", closes=closes).sync().err
+    assert desk.actions() == [SPLIT]

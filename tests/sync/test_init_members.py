@@ -56,6 +56,17 @@ def test_check_reads_a_sources_settings_with_no_key(tmp_path):
     for table, said in (
         ("[sources.alpaca]\ntimout = 3", "did you mean 'timeout'"),
         ("[sources.alpacca]", "alpaca"),
+        ('[sources."a b"]\ntype = "alpaca"', "name it with letters"),
     ):
         checked = indexbeat("check", write_book(tmp_path, settings=table))
         assert (checked.code, said in checked.err) == (1, True)
+
+
+def test_a_misspelt_column_of_symbols_is_named(tmp_path):
+    instruments = "id,currency,exchange,symbols\nA,USD,XNYS,\nB,USD,XNYS,"
+    for section, code in (("sources", 1), ("feeds", 0)):
+        for column, is_wrong in (("symbls", True), ("Symbols", False), ("alpaca", False)):
+            settings = f'[{section}.alpaca]\ncolumn = "{column}"'
+            checked = indexbeat("check", write_book(tmp_path, settings=settings, instruments=instruments))
+            assert checked.code == (code if is_wrong else 0)
+            assert ("no column 'symbls'; did you mean 'symbols'?" in checked.err) == is_wrong

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+from indexbeat.book.adjusted_closes import counted_twice
 from indexbeat.book.book import Book
 from indexbeat.book.calendars.sessions import SESSION_COLUMNS, Calendars, read_sessions
 from indexbeat.book.dependencies import Dependencies, find_dependencies
@@ -15,6 +16,7 @@ from indexbeat.book.formats import Columns, Sheet, warn_of_stray_files
 from indexbeat.book.identifiers import checked_id
 from indexbeat.book.problems import Problems
 from indexbeat.book.rule_changes import DatedFiles, dated_files, with_changes
+from indexbeat.book.settings.symbol_columns import check_symbol_columns
 from indexbeat.book.spin_offs import ForeignSpinOffs
 from indexbeat.book.tables.actions import ACTION_COLUMNS, by_family, read_actions
 from indexbeat.book.tables.closes import CLOSE_COLUMNS, read_closes
@@ -65,7 +67,9 @@ def read_files(files: BookFiles) -> Book:
     def sheets(table: str, columns: Columns) -> Iterator[Sheet]:
         return files.sheets(table, columns, settings.tables, problems)
 
-    instruments = read_instruments(sheets("instruments", INSTRUMENT_COLUMNS), calendars, problems)
+    listed = list(sheets("instruments", INSTRUMENT_COLUMNS))
+    instruments = read_instruments(listed, calendars, problems)
+    check_symbol_columns(path, settings, {name for sheet in listed for name in sheet.names}, problems)
     read_sessions(sheets("sessions", SESSION_COLUMNS), calendars, problems)
     found, rules, rule_changes = _read_families(files, calendars, problems)
     families = {key: family for key, family in found.items() if family}
@@ -83,6 +87,8 @@ def read_files(files: BookFiles) -> Book:
     fixings = read_fixings(sheets("fixings", FIXING_COLUMNS), problems)
     _check_starts(path, families, compositions, problems)
     stated = read_actions(sheets("actions", ACTION_COLUMNS), instruments, problems)
+    for action, cause in counted_twice(stated, closes):
+        problems.error(action.place, cause)
     family_actions = by_family(stated, found, problems)
     withholding = read_withholding(sheets("withholding", WITHHOLDING_COLUMNS), problems)
     floats = read_floats(sheets("floats", FLOAT_COLUMNS), instruments, problems)

@@ -1,4 +1,4 @@
-"""Checks feeds' and publishers' settings as `serve` would, with no key, no store and no network.
+"""Checks the settings of feeds, publishers and sources, with no key, no store and no network.
 
 An adapter names its settings only by asking for them, so each is made as far as its call of `parsed`.
 """
@@ -15,30 +15,30 @@ from indexbeat.book.problems import Problems
 from indexbeat.book.settings.file import Settings
 from indexbeat.book.toml_file import validated
 from indexbeat.errors import IndexbeatError
-from indexbeat.intraday.adapters import FeedContext, PublisherContext, find_adapter
+from indexbeat.intraday.adapters import find_adapter, settings_place
 from indexbeat.intraday.intake.intake import feed_priority
 
 
-class SettingsAsked(BaseException):
+class _SettingsAsked(BaseException):
     """No `Exception`, which an adapter might catch."""
 
-    def __init__(self, model: type[BaseModel], place: str) -> None:
-        self.model, self.place = model, place
+    def __init__(self, model: type[BaseModel]) -> None:
+        self.model = model
 
 
-class _FeedProbe(FeedContext):
+class _Probe(SimpleNamespace):
+    """Stands for any adapter's context. What only a running service has is None."""
+
+    def __getattr__(self, name: str) -> None:
+        return None
+
     def parsed(self, model: type[BaseModel]) -> NoReturn:
-        raise SettingsAsked(model, self.place)
-
-
-class _PublisherProbe(PublisherContext):
-    def parsed(self, model: type[BaseModel]) -> NoReturn:
-        raise SettingsAsked(model, self.place)
+        raise _SettingsAsked(model)
 
 
 def check_adapters(book: Path, settings: Settings, problems: Problems) -> None:
-    for section, tables in (("feeds", settings.feeds), ("publishers", settings.publishers)):
-        for name, table in tables.items():
+    for section in ("feeds", "publishers", "sources"):
+        for name, table in getattr(settings, section).items():
             try:
                 _check(book, settings, section, name, table, problems)
                 if section == "feeds":
@@ -51,17 +51,11 @@ def _check(
     book: Path, settings: Settings, section: str, name: str, table: Mapping[str, Any], problems: Problems
 ) -> None:
     create, given = find_adapter(section, name, table)
-    service: Any = SimpleNamespace(book_path=book, settings=settings)
-    absent: Any = None
-    probe = (
-        _FeedProbe(name, given, service, absent)
-        if section == "feeds"
-        else _PublisherProbe(name, given, service, absent, absent, absent, absent, absent)
-    )
+    place, service = settings_place(book, section, name), SimpleNamespace(book_path=book, settings=settings)
     try:
-        with suppress(Exception):  # it needs a key or a running service first, so only `serve` can tell
-            create(probe)
-    except SettingsAsked as asked:
-        options = validated(given, asked.model, asked.place, problems)
+        with suppress(Exception):  # it needs a key or a running service first, so only a run can tell
+            create(_Probe(name=name, options=given, place=place, book_path=book, service=service))
+    except _SettingsAsked as asked:
+        options = validated(given, asked.model, place, problems)
         if check_files := getattr(options, "check_files", None):
-            check_files(book, settings, asked.place)
+            check_files(book, settings, place)

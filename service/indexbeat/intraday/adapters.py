@@ -8,11 +8,16 @@ are the adapter's `options`.
 
 import inspect
 import logging
+import re
 import socket
+import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib.metadata import entry_points
-from typing import Any, Protocol
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
 
 from indexbeat.book.problems import did_you_mean
 from indexbeat.book.settings.file import SETTINGS_FILE
@@ -32,6 +37,7 @@ from indexbeat.runtime.health import Health
 from indexbeat.runtime.logs import OWN_PACKAGES
 from indexbeat.store.codecs.streams import LevelEntry
 
+_SOURCE_NAME = re.compile(r"[\w-]{1,40}")  # it is part of file names
 _log = logging.getLogger(__name__)
 
 
@@ -50,21 +56,35 @@ class Publisher(Protocol):
 
 
 @dataclass(frozen=True)
-class FeedContext:
-    """What a feed is given: its name and options in indexbeat.toml, and the way in for its ticks."""
+class AdapterContext(ABC):
+    """What every feed, publisher and source is given: its name and options in indexbeat.toml."""
 
+    section: ClassVar[str]
     name: str
     options: Mapping[str, Any]
-    service: Context
-    intake: Intake
+
+    @abstractmethod
+    def _book(self) -> Path: ...
 
     @property
     def place(self) -> str:
         """Where its settings are, for messages."""
-        return f"{self.service.book_path / SETTINGS_FILE}, feeds.{self.name}"
+        return settings_place(self._book(), self.section, self.name)
 
     def parsed(self, model: type[Model]) -> Model:
         return parsed_options(self.options, model, self.place)
+
+
+@dataclass(frozen=True)
+class FeedContext(AdapterContext):
+    """What a feed is given: its settings, and the way in for its ticks."""
+
+    section = "feeds"
+    service: Context
+    intake: Intake
+
+    def _book(self) -> Path:
+        return self.service.book_path
 
     def delayed_by(self, seconds: int) -> None:
         """Its source holds prices back, so levels are marked and closes wait. Call it in `run`."""
@@ -89,11 +109,10 @@ class FeedContext:
 
 
 @dataclass(frozen=True)
-class PublisherContext:
-    """What a publisher is given: its name and options in indexbeat.toml, and the levels as they come."""
+class PublisherContext(AdapterContext):
+    """What a publisher is given: its settings, and the levels as they come."""
 
-    name: str
-    options: Mapping[str, Any]
+    section = "publishers"
     service: Context
     dispatcher: LevelDispatcher
     keys: Keys
@@ -101,13 +120,8 @@ class PublisherContext:
     health: Health
     listener: socket.socket  # bound to `--host` and `--port`, for the web publisher
 
-    @property
-    def place(self) -> str:
-        """Where its settings are, for messages."""
-        return f"{self.service.book_path / SETTINGS_FILE}, publishers.{self.name}"
-
-    def parsed(self, model: type[Model]) -> Model:
-        return parsed_options(self.options, model, self.place)
+    def _book(self) -> Path:
+        return self.service.book_path
 
     def last(self, index: str) -> Level | None:
         """The index's latest level or close."""
@@ -151,6 +165,10 @@ class PublisherContext:
         return guarded
 
 
+def settings_place(book: Path, section: str, name: str) -> str:
+    return f"{book / SETTINGS_FILE}, {section}.{name}"
+
+
 def find_adapter(
     section: str, name: str, table: Mapping[str, Any]
 ) -> tuple[Callable[[Any], Any], dict[str, Any]]:
@@ -158,7 +176,15 @@ def find_adapter(
     options = dict(table)
     if section == "feeds":
         options.pop("priority", None)  # the intake's
-    kind, installed = str(options.pop("type", name)), entry_points(group=f"indexbeat.{section}")
+    if section == "sources" and not _SOURCE_NAME.fullmatch(name):
+        raise IndexbeatError(f"{SETTINGS_FILE}, sources.{name}: name it with letters, digits, _ and - alone")
+    return _entry_point(section, name, str(options.pop("type", name)), tuple(sys.path)), options
+
+
+@lru_cache(maxsize=256)
+def _entry_point(section: str, name: str, kind: str, _import_path: tuple[str, ...]) -> Callable[[Any], Any]:
+    """Looking through the installed packages takes longer than a small run of `sync`."""
+    installed = entry_points(group=f"indexbeat.{section}")
     if kind not in installed.names:
         hint = did_you_mean(kind, installed.names) or f"; installed: {', '.join(sorted(installed.names))}"
         for other in ("sources", "publishers", "feeds"):
@@ -173,6 +199,7 @@ def find_adapter(
     if installed[kind].module.partition(".")[0] not in OWN_PACKAGES:
         restore_released_names()  # it may have been written against an earlier release
     try:
-        return installed[kind].load(), options
+        create: Callable[[Any], Any] = installed[kind].load()
     except (ImportError, AttributeError) as error:
         raise IndexbeatError(f"{place}: cannot load {targets[0]}: {error}") from None
+    return create

@@ -6,13 +6,11 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 from pydantic import Field
 
-from indexbeat.book.settings.file import SETTINGS_FILE
-from indexbeat.book.toml_file import Model, parsed_options
 from indexbeat.errors import IndexbeatError
+from indexbeat.intraday.adapters import AdapterContext
 from indexbeat.model.actions import ActionType
 from indexbeat.model.instrument import Instrument
 from indexbeat.runtime.clock import Clock
@@ -75,23 +73,17 @@ def exact(number: object) -> Fraction | None:
 
 
 @dataclass(frozen=True)
-class SourceContext:
-    """What a source is given: its name and options in indexbeat.toml, its keys, and HTTP."""
+class SourceContext(AdapterContext):
+    """What a source is given: its settings, its keys, and HTTP."""
 
-    name: str
-    options: Mapping[str, Any]
+    section = "sources"
     book_path: Path
     clock: Clock
     _clients: list[SourceClient] = field(default_factory=list)
     _secrets: list[str] = field(default_factory=list, repr=False)
 
-    @property
-    def place(self) -> str:
-        """Where its settings are, for messages."""
-        return f"{self.book_path / SETTINGS_FILE}, sources.{self.name}"
-
-    def parsed(self, model: type[Model]) -> Model:
-        return parsed_options(self.options, model, self.place)
+    def _book(self) -> Path:
+        return self.book_path
 
     def secret(self, what: str, variable: str | None, file: Path | None, usual: str) -> str:
         """From `file`, else from `variable` or the `usual` one. It is struck out of the source's errors."""

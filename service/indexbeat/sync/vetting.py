@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date
 from itertools import groupby
 
+from indexbeat.book.adjusted_closes import counted_twice
 from indexbeat.book.book import Book
 from indexbeat.book.formats import read_sheets, table_files
 from indexbeat.book.problems import Problems
@@ -87,7 +88,8 @@ def _trial(
         changes = [at for at, one in enumerate(proposals) if one.add and one.add.type is ActionType.ID_CHANGE]
         return book, ours(problems.errors) or dict.fromkeys(changes or places.values(), problems.errors[0])
     market, added = Market(book), [one for one in book.actions if one.place in places]
-    found = (*_unlikely(market, added), *unshown_actions(market))
+    twice = [(action.place, cause) for action, cause in counted_twice(added, book.closes)]
+    found = (*twice, *_unlikely(market, added), *unshown_actions(market))
     warnings = [warning for warning in problems.warnings if "so this counts for" not in warning]
     return book, ours([*market.faults, *warnings, *(f"{place}: {cause}" for place, cause in found)])
 

@@ -57,6 +57,7 @@ def test_the_books_fixings_stand_in_either_direction(tmp_path):
     ("text", "told"),
     [
         ("Date,USD\n2026-03-02,-1", "row 2: the USD rate must be above zero"),
+        ("Date,USD\n2026-03-02,1.1\nMarch,1.2", "row 3: 'March' is not a date"),
         ("Date,USD,JPY\n2026-03-02,1.1", "row 2: has fewer cells"),
         ("Date,EURUSD,EURUSD1m\n2026-03-02,1.1,25", "not points"),
         ("Date,Bank Rate\n2026-03-02,4", "no row is the header of exchange rates"),
@@ -68,6 +69,7 @@ def test_a_defect_is_named(tmp_path, text, told):
 
 KORUNY = "Datum|1 USD|100 JPY\n02.03.2026|22,5|15,0"
 YEN = ",Dollar,Won\n,USD,KRW(100),CNY\n2026/3/2,150,11,*****"
+LEGEND = "kod ISO;USD\nliczba jednostek;1"
 NOTED = '"";SERIES;FLAGS\nEinheit;USD;\nStand vom;03.03.2026 16:00 Uhr;\n2026-03-01;.;none\n2026-03-02;1,1;'
 
 
@@ -79,10 +81,11 @@ NOTED = '"";SERIES;FLAGS\nEinheit;USD;\nStand vom;03.03.2026 16:00 Uhr;\n2026-03
         ("Date,Yen (100)\n2026-03-02,6.5", "--pair,JPY/SEK", ["JPY/SEK 0.065"]),
         ("Date,Per 100,Ask\n2026-03-02,6.5,7", "--pair,JPY/SEK,--column,rate=Per 100", ["JPY/SEK 0.065"]),
         ("Date,INR / 100 JPY,100JPY/CNY\n2026-03-02,55,4.5", "", ["JPY/CNY 0.045", "JPY/INR 0.55"]),
+        (f"data;1USD\n;dolar\n20260302;3,7\n{LEGEND}", "--quote,PLN", ["USD/PLN 3.7"]),
         (YEN, "--quote,JPY,--column,date=#1", ["KRW/JPY 0.11", "USD/JPY 150"]),
         (NOTED, "--pair,EUR/USD,--column,date=#1,--column,rate=#2", ["EUR/USD 1.1"]),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_prices_of_currencies_and_untitled_columns(tmp_path, text, flags, rows):
     assert fixings(tmp_path, text, *filter(None, flags.split(","))) == rows

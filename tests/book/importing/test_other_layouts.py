@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.books import write_book
+from tests.support.commands import indexbeat
 from tests.support.imports import table, take
 
 PLAIN = "Date,Open,Close,Volume\n2026-03-02,50,50,900\n2026-03-03,50,51,800"
@@ -60,3 +61,27 @@ def test_a_total_in_other_words_is_no_cash_and_digits_are_no_american_tickers(tm
     flags = ["--family", "f", "--date", "2026-03-02", "--nav", "--units", "10"]
     assert "names no exchange for ZA3, ZB4" in take(tmp_path, "holdings", "f.csv", text, *flags).err
     assert table(tmp_path, "compositions", "instrument", "shares") == ["ZA3 10", "ZB4 10"]
+
+
+def test_a_dividend_that_is_in_adjusted_closes_cannot_count_again(tmp_path):
+    book = write_book(tmp_path / "book", closes="date,B\n2026-03-02,50")
+    stooq = "Date,Close\n2026-03-02,99\n2026-03-03,99\n2026-03-04,99"
+    dividends = "Date,Dividends\n2026-03-03,1"
+    (tmp_path / "a_us_d.csv").write_text(stooq)
+    (tmp_path / "A.csv").write_text(dividends)
+    together = indexbeat("import", "prices", tmp_path / "a_us_d.csv", tmp_path / "A.csv", "--book", book)
+    for result in (together, take(tmp_path, "prices", "A.csv", dividends)):
+        assert (
+            result.code == 1 and "would count twice" in result.err and not table(tmp_path, "actions", "type")
+        )
+    for ex_date, is_refused in (("02", False), ("04", True), ("05", False), ("03", True)):
+        (book / "actions.csv").write_text(f"ex_date,instrument,type,amount\n2026-03-{ex_date},A,dividend,1")
+        result = indexbeat("history", book)
+        assert (result.code, "actions.csv, row 2: the dividend" in result.err) == (is_refused, is_refused)
+    (book / "closes" / "A.csv").unlink()  # as it advises
+    take(tmp_path, "prices", "a_us_d.csv", stooq)
+    assert indexbeat("history", book).code == 0
+    assert (book / "closes" / "A.csv").read_text().splitlines()[1:3] == [
+        "2026-03-02,A,100,,",
+        "2026-03-03,A,99,,2026-03-04",
+    ]

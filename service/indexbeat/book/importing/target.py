@@ -14,7 +14,7 @@ from indexbeat.book.formats.writing import csv_text
 from indexbeat.book.problems import Problems
 from indexbeat.book.settings.file import Settings, load_settings
 from indexbeat.book.tables.actions import ACTION_COLUMNS, read_actions
-from indexbeat.book.tables.closes import CLOSE_COLUMNS, read_closes
+from indexbeat.book.tables.closes import CLOSE_COLUMNS, PriceTable, read_closes
 from indexbeat.book.tables.fixings import FIXING_COLUMNS, read_fixings
 from indexbeat.book.tables.instruments import INSTRUMENT_COLUMNS, read_instruments
 from indexbeat.book.whole_files import write_whole
@@ -55,9 +55,13 @@ class Target:
         return read_instruments(self.sheets("instruments", INSTRUMENT_COLUMNS), Calendars(), Problems())
 
     @cached_property
+    def close_table(self) -> PriceTable:
+        return read_closes(self.sheets("closes", CLOSE_COLUMNS), self.instruments, Problems())[0]
+
+    @cached_property
     def closes(self) -> dict[str, dict[date, int]]:
         """By instrument."""
-        table, _ = read_closes(self.sheets("closes", CLOSE_COLUMNS), self.instruments, Problems())
+        table = self.close_table
         closes: dict[str, dict[date, int]] = defaultdict(dict)
         for day in table.days:
             for name, price in table.on(day).items():

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from itertools import compress, groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,16 @@ from indexbeat.book.tables import cells
 from indexbeat.model.instrument import Instrument
 from indexbeat.numeric.exact import price_text
 
-CLOSE_COLUMNS = Columns(("date",), ("instrument", "close", "open"), wide=True)
+CLOSE_COLUMNS = Columns(("date",), ("instrument", "close", "open", "adjusted_through"), wide=True)
 PackedPrices = tuple[tuple[str, ...], "array[int]"]
+
+
+class AdjustedSpan(NamedTuple):
+    """Ex-dates whose dividends, if there were any, are still in an instrument's closes."""
+
+    after: date
+    through: date
+    file: str
 
 
 class PriceTable:
@@ -29,6 +38,7 @@ class PriceTable:
         """`packed` has further days."""
         self._days: dict[date, PackedPrices] = dict(packed or {})
         self.last_day: dict[str, date] = {}
+        self.adjusted: dict[str, list[AdjustedSpan]] = {}  # by instrument
         instruments: tuple[str, ...] = ()
         for day in sorted(by_day):
             if prices := by_day.pop(day):
@@ -52,6 +62,7 @@ class PriceTable:
         table.last_day = self.last_day | {
             name: max(day, self.last_day.get(name, day)) for name, day in table.last_day.items()
         }
+        table.adjusted = self.adjusted
         return table
 
     def packed(self, day: date) -> tuple[Sequence[str], Sequence[int]]:
@@ -70,7 +81,9 @@ def read_closes(
             _read_long(sheet, instruments, closes, opens, problems)
         else:
             _read_wide(sheet, instruments, closes, problems)
-    return PriceTable(closes.by_day, closes.packed), PriceTable(opens.by_day)
+    table = PriceTable(closes.by_day, closes.packed)
+    table.adjusted = closes.adjusted
+    return table, PriceTable(opens.by_day)
 
 
 class _Prices:
@@ -78,6 +91,13 @@ class _Prices:
         self._column, self._problems = column, problems
         self.by_day: dict[date, dict[str, int]] = {}
         self.packed: dict[date, PackedPrices] = {}  # the days that one row alone has given
+        self.adjusted: dict[str, list[AdjustedSpan]] = {}
+
+    def add_span(self, name: str, span: AdjustedSpan) -> None:
+        spans = self.adjusted.setdefault(name, [])
+        if spans and (spans[-1].through, spans[-1].file) == (span.after, span.file):
+            span = span._replace(after=spans.pop().after)
+        spans.append(span)
 
     def _on(self, day: date) -> dict[str, int]:
         if day not in self.by_day:
@@ -134,11 +154,13 @@ def _read_long(
             hint = did_you_mean(column, sheet.header) or f" among {', '.join(sheet.header)[:200]}"
             problems.error(sheet.place(sheet.header_line), f"no column {column!r}{hint}")
             return
-    for line, (day_text, name, close, opening) in sheet.select("date", "instrument", "close", "open"):
+    for line, (day_text, name, close, opening, through) in sheet.select("date", *CLOSE_COLUMNS.optional):
         try:
             day = sheet.day(day_text)
             if name not in instruments:
                 raise cells.unknown_instrument(name, instruments, problems)
+            if through:
+                closes.add_span(name, AdjustedSpan(day, sheet.day(through), sheet.label))
         except ValueError as error:
             problems.error(sheet.place(line), str(error))
             continue

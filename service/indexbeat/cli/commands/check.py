@@ -22,7 +22,6 @@ from indexbeat.intraday.adapter_check import check_adapters
 from indexbeat.intraday.shard import Shard
 from indexbeat.model.times import utc_day
 from indexbeat.review import check_rules
-from indexbeat.sync.sources import check_sources
 
 
 def command(book: BookPath) -> None:
@@ -56,7 +55,6 @@ def command(book: BookPath) -> None:
         if not any(fault in error for error in problems.errors):
             problems.error(*fault.split(": ", 1))
     check_adapters(book, read.settings, problems)
-    check_sources(read.settings.sources, book, problems)
     for key, parse in (("roles", parse_roles), ("shard", Shard.parse)):
         try:
             parse(getattr(read.settings, key))

@@ -5,7 +5,8 @@ from datetime import date
 from decimal import Decimal
 
 from indexbeat.book.formats import Columns, Sheet
-from indexbeat.book.formats.grids.grid import CellGrid
+from indexbeat.book.formats.grids.grid import CellGrid, Row
+from indexbeat.book.formats.notes import is_value
 from indexbeat.book.importing.download import IGNORE, NO_VALUE, Download
 from indexbeat.book.importing.fixings.ranges import unlikely
 from indexbeat.book.importing.fixings.titles import (
@@ -18,6 +19,7 @@ from indexbeat.book.importing.fixings.titles import (
 )
 from indexbeat.book.importing.prices.symbols import symbol_in_name
 from indexbeat.book.importing.spacing import spacing
+from indexbeat.book.problems import MOST_SHOWN
 from indexbeat.book.tables import cells
 from indexbeat.errors import BookError
 
@@ -85,7 +87,7 @@ def _cells(download: Download, grid: CellGrid, sheet: Sheet, pair: Series | None
     names = set(sheet.names)
     is_long = "rate" in names and ("pair" in names or {"base", "quoted"} <= names)
     columns = {} if is_long else _series_columns(download, grid, sheet, pair)
-    for line, row in sheet.rows() if is_long or columns else ():
+    for line, row in _rate_rows(download, sheet) if is_long or columns else ():
         texts = dict(zip(sheet.names, row, strict=True))
         try:
             sheet.day(day := texts["date"])  # once, not for each column
@@ -101,10 +103,24 @@ def _cells(download: Download, grid: CellGrid, sheet: Sheet, pair: Series | None
             continue
         for at, series in columns.items():
             yield line, day, series, row[at], units
-    for line in () if is_long else sheet.short_lines:
-        download.problems.error(
-            sheet.place(line), "has fewer cells than the header; was the download cut short?"
-        )
+        if not is_long and line in sheet.short_lines[:MOST_SHOWN]:
+            cause = "has fewer cells than the header; was the download cut short?"
+            download.problems.error(sheet.place(line), cause)
+
+
+def _rate_rows(download: Download, sheet: Sheet) -> Iterator[Row]:
+    """Without rows of words, such as names, and the legend that one starts further down."""
+    at, has_begun, is_legend = sheet.names.index("date"), False, False
+    for line, row in sheet.rows():
+        if any(map(str.isdecimal, row[at])):
+            has_begun, is_legend = True, False
+        elif not any(map(is_value, row)):
+            is_legend = has_begun
+            continue
+        elif is_legend and row[at]:
+            download.problems.warn(sheet.place(line), f"{row[at][:40]!r} is no date, so its row is left out")
+            continue
+        yield line, row
 
 
 def _units(sheet: Sheet, texts: dict[str, str]) -> Decimal:

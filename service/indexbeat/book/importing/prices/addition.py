@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date, timedelta
 from fractions import Fraction
+from itertools import pairwise
 
+from indexbeat.book.adjusted_closes import counted_twice
 from indexbeat.book.importing.download import Download
 from indexbeat.book.importing.prices.checks import check_closes, check_dividends, fall_on, shows_split
 from indexbeat.book.importing.prices.convention import Convention
@@ -30,13 +32,14 @@ class Addition:
         self, download: Download, target: Target, history: History, instrument: Instrument, remarks: list[str]
     ) -> None:
         self._download, self.history, self.instrument, self.remarks = download, history, instrument, remarks
-        self._ids = IdHistory(target, instrument.id)
+        self._ids, self._table = IdHistory(target, instrument.id), target.close_table
         self._had_closes, actions = target.closes[instrument.id], self._ids.actions()
         self._had_actions = actions
         self._had_payments = {one.ex_date for one in actions if one.type in PAYMENTS}
         self._had_splits = {one.ex_date: one.share_factor for one in actions if one.type is ActionType.SPLIT}
         self.closes: dict[date, int] = {}
         self.opens: dict[date, int] = {}
+        self.adjusted_through: dict[date, date] = {}  # for a close that may hide a dividend: the next day
         self.actions: list[Action] = []
 
     def prepare(self, unit: str) -> None:
@@ -62,6 +65,11 @@ class Addition:
                 payments[day] *= given[day]
         if convention.adjusted is Adjusted.DIVIDENDS and not payments:
             self._put_back_dividends(closes, opens)
+            self.adjusted_through = {
+                day: later
+                for day, later in pairwise(sorted(closes))
+                if not any(day < paid <= later for paid in self._had_payments)
+            }
         known = {day: Fraction(price, PRICE_SCALE) for day, price in self._had_closes.items()}
         check_dividends(history, payments, known | closes, problems)
         first = self._ids.first_day(closes, given)
@@ -76,6 +84,8 @@ class Addition:
         self.actions += [Action(day, name, ActionType.SPLIT, ratio=new_splits[day]) for day in new_splits]
         self.actions.sort(key=lambda action: action.ex_date)
         self.actions = self._ids.own([one for one in self.actions if one.ex_date >= first], self.remarks)
+        for _, cause in counted_twice(self.actions, self._table):
+            raise ValueError(cause)
         for cause in self._ids.days_of_other_ids(closes.keys() | payments.keys()):
             self._warn(cause)
 

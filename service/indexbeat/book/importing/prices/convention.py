@@ -125,8 +125,8 @@ class Convention:
         if self.adjusted is Adjusted.DIVIDENDS and not history.payments:
             self.warnings.append(
                 "has closes that are adjusted for dividends, and does not list them. Those that the book has "
-                "are put back. Any others stay in the closes, so a price index is too high, and adding them "
-                "to `actions` later counts them twice. Import dividends and splits first"
+                "are put back. Any others stay in the closes, so a price index is too high, and they are "
+                "refused in `actions` later, as they would count twice. Import dividends and splits first"
             )
         elif not has_adjusted_close:
             lacking = [] if "dividends" in history.fields else ["dividends"]

@@ -17,6 +17,7 @@ from indexbeat.book.importing.prices.unadjusting import was_divided_by_100
 from indexbeat.book.importing.report import Report
 from indexbeat.book.importing.target import Target
 from indexbeat.book.importing.venues import NEW_YORK, Venue
+from indexbeat.book.tables.closes import CLOSE_COLUMNS, AdjustedSpan
 from indexbeat.errors import BookError
 from indexbeat.model.actions import Action, ActionType
 from indexbeat.model.fx import major
@@ -132,7 +133,13 @@ def _write(addition: Addition, target: Target) -> list[str]:
     ]
     actions = map(_action_row, addition.actions)
     target.add_rows("actions", one.id, ("ex_date", "instrument", "type", "amount", "ratio"), actions)
-    target.add_rows("closes", one.id, ("date", "instrument", "close", "open"), closes)
+    if hiding := {day: later for day, later in addition.adjusted_through.items() if day in addition.closes}:
+        rows = [(*row, hiding.get(row[0], "")) for row in closes]
+        target.add_rows("closes", one.id, ("date", *CLOSE_COLUMNS.optional), rows)
+        spans = (AdjustedSpan(day, later, str(target.written[-1])) for day, later in hiding.items())
+        target.close_table.adjusted.setdefault(one.id, []).extend(spans)
+    else:
+        target.add_rows("closes", one.id, ("date", "instrument", "close", "open"), closes)
     target.closes[one.id].update(addition.closes)
     target.actions[one.id].extend(addition.actions)
     return [_summary(addition), *remarks]
