@@ -2,12 +2,24 @@
 # For your own, mount its folder in place of the `book` volume. See docs/operations.md.
 name: indexbeat
 
+# Redis and the Sentinels have fixed addresses. A stopped container's name no longer resolves, and a
+# Sentinel that waits for the look-up makes no failover. SUBNET_PREFIX is the first three numbers of each.
+networks:
+  default:
+    ipam:
+      config:
+        - subnet: ${SUBNET_PREFIX:-10.87.0}.0/24
+          ip_range: ${SUBNET_PREFIX:-10.87.0}.128/25  # for the other containers
+          gateway: ${SUBNET_PREFIX:-10.87.0}.1
+
 x-indexbeat: &indexbeat
-  build: .
-  image: indexbeat
+  image: indexbeat  # `setup` builds it
+  pull_policy: never
   environment:
-    INDEXBEAT_REDIS: redis+sentinel://sentinel-1:26379,sentinel-2:26379,sentinel-3:26379/indexbeat
-    INDEXBEAT_LEDGER: postgresql://indexbeat:${LEDGER_PASSWORD:?set LEDGER_PASSWORD}@postgres:5432/indexbeat
+    INDEXBEAT_REDIS: "redis+sentinel://\
+      ${SUBNET_PREFIX:-10.87.0}.21:26379,${SUBNET_PREFIX:-10.87.0}.22:26379,${SUBNET_PREFIX:-10.87.0}.23:26379/indexbeat"
+    INDEXBEAT_LEDGER: postgresql://indexbeat@postgres:5432/indexbeat
+    PGPASSWORD: ${LEDGER_PASSWORD:?set LEDGER_PASSWORD}  # outside the URL, so that it may have any character
 
 x-role: &role
   <<: *indexbeat
@@ -30,26 +42,35 @@ x-sentinel: &sentinel
     - sh
     - -c
     - |
-      test -s sentinel.conf || cat > sentinel.conf <<END
-      sentinel resolve-hostnames yes
-      sentinel monitor indexbeat redis-1 6379 2
+      # Sentinel keeps what it learns in this file, which is good for one network only.
+      config=sentinel-${SUBNET_PREFIX:-10.87.0}.conf
+      test -s $$config || cat > $$config <<END
+      sentinel monitor indexbeat ${SUBNET_PREFIX:-10.87.0}.11 6379 2
       sentinel down-after-milliseconds indexbeat 3000
       sentinel failover-timeout indexbeat 10000
       END
-      exec redis-server sentinel.conf --sentinel
+      exec redis-server $$config --sentinel
 
 services:
   redis-1:
     <<: *redis
     command: redis-server --appendonly yes --save ""
     volumes: ["redis-1:/data"]
+    networks: { default: { ipv4_address: "${SUBNET_PREFIX:-10.87.0}.11" } }
   redis-2:
     <<: *redis
-    command: redis-server --appendonly yes --save "" --replicaof redis-1 6379
+    command: redis-server --appendonly yes --save "" --replicaof ${SUBNET_PREFIX:-10.87.0}.11 6379
     volumes: ["redis-2:/data"]
-  sentinel-1: *sentinel
-  sentinel-2: *sentinel
-  sentinel-3: *sentinel
+    networks: { default: { ipv4_address: "${SUBNET_PREFIX:-10.87.0}.12" } }
+  sentinel-1:
+    <<: *sentinel
+    networks: { default: { ipv4_address: "${SUBNET_PREFIX:-10.87.0}.21" } }
+  sentinel-2:
+    <<: *sentinel
+    networks: { default: { ipv4_address: "${SUBNET_PREFIX:-10.87.0}.22" } }
+  sentinel-3:
+    <<: *sentinel
+    networks: { default: { ipv4_address: "${SUBNET_PREFIX:-10.87.0}.23" } }
 
   postgres:
     image: postgres:16-alpine
@@ -66,6 +87,7 @@ services:
   # Runs once: a book if there is none, and the key that Prometheus reads /metrics with.
   setup:
     <<: *indexbeat
+    build: .
     depends_on:
       postgres: { condition: service_healthy }
     volumes: ["book:/book", "keys:/keys"]

@@ -1,5 +1,6 @@
 """Connections, transactions and migrations."""
 
+import re
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
@@ -27,13 +28,21 @@ def sqlite_url(file: Path) -> str:
     return URL.create("sqlite", database=str(file)).render_as_string()
 
 
+def _with_at_signs_encoded(url: str) -> str:
+    """A password ends at the last `@` before HOST/DATABASE, unless that one is in an option's value."""
+    found = re.fullmatch(r"(postgres[\w+]*://[^:/]*:)(.*)(@[^@/?]*/[^@]*)", url, re.DOTALL)
+    if not found or re.search(r"@[^@?]*\?\w+=", found[2]):
+        return url
+    return found[1] + found[2].replace("@", "%40") + found[3]
+
+
 class Database:
     """Blocking, and safe to share between threads. Every failure is a `LedgerUnavailable`."""
 
     def __init__(self, url: str) -> None:
         self.label = without_password(url)
         try:
-            parsed = make_url(url)
+            parsed = make_url(_with_at_signs_encoded(url))
             self._is_sqlite = parsed.get_backend_name() == "sqlite"
             if self._is_sqlite:
                 self._engine = create_engine(
