@@ -1,5 +1,6 @@
 import pytest
 
+from indexbeat.review.data.reading import ColumnReader
 from indexbeat.review.formulas.formula import parse
 from tests.review.reviewing import DAY, failure, numbers, own_book, weights
 
@@ -42,6 +43,8 @@ def computed(folder, formula, companies=COMPANIES, before="", per="[]", **tables
         ("zscore(x)", [value / (14 / 3) ** 0.5 for value in (-2, -1, 3)]),
         ("zscore(0.1 * x / x)", [0, 0, 0]),
         ("column('Odd Name (%)')", [0.05, None, None]),
+        ("parent_weight(y)", [1, 0, 0]),
+        ("parent_weight(x, kind)", [1 / 3, 1 / 3, 2 / 3]),
         ("price * rate", [10, 10, 10]),
     ],
 )
@@ -77,6 +80,34 @@ def test_defaults_fill_blanks_and_absent_columns(tmp_path):
     assert computed(tmp_path, "y + z", more='defaults = { y = "x * 10", z = 1 }') == [1.3, 21, 1]
 
 
+@pytest.mark.parametrize("shape", ["({}) in [0, 1, 2, 3]", "0 <= ({}) <= 1", "({}) not in [0, 'a' == kind]"])
+def test_each_part_of_a_formula_is_worked_out_once(tmp_path, monkeypatch, shape):
+    formula, reads, read = "x", [], ColumnReader.column_numbers
+    for _ in range(6):
+        formula = shape.format(formula)
+    monkeypatch.setattr(ColumnReader, "column_numbers", lambda *asked: reads.append(asked[1]) or read(*asked))
+    computed(tmp_path, formula.replace("x", "abs(x)"))
+    assert reads.count("x") == 1
+
+
+def test_defaults_that_use_each_other_twice_over_are_worked_out_once(tmp_path):
+    """Otherwise this would take 2 ** 45 steps."""
+    levels = [f'{name}{at} = "(a{at + 1} + b{at + 1}) / 2"' for at in range(45) for name in "ab"]
+    more = f'defaults = {{ {", ".join(levels)}, a45 = "x", b45 = 0 }}'
+    assert computed(tmp_path, "a0", more=more) == [0.5, 1, 3]
+
+
+def test_defaults_that_go_too_deep_are_an_error(tmp_path):
+    levels = ", ".join(f'd{at} = "{"-" * 38}d{at + 1}"' for at in range(90))
+    book = own_book(tmp_path, '{ weight = "d0" }', COMPANIES, more=f"defaults = {{ {levels}, d90 = 1 }}")
+    assert "nested too deeply" in failure(book)
+
+
+def test_sizes_at_the_ends_of_the_range_of_numbers_still_make_weights(tmp_path):
+    steps = '{ weight = "1e299 * 1e9" }, { weight = "weight * 1e-320 ** (x == 1)" }, { limit.max = 0.6 }'
+    assert weights(own_book(tmp_path, steps, COMPANIES)) == {"B": 0.5, "C": 0.5}
+
+
 def test_a_cell_that_is_no_number_is_named_with_its_row(tmp_path):
     message = failure(own_book(tmp_path, '{ weight = "kind" }', COMPANIES))
     assert "universe.csv, row 2: kind 'Bank' is not a number" in message
@@ -93,6 +124,11 @@ def test_a_cell_that_is_no_number_is_named_with_its_row(tmp_path):
         ("past(x, 0)", "number of years"),
         ("average(past(x, 1), 2)", "inside one another"),
         ("-" * 100 + "x", "nested too deeply"),
+        ("x" + ".a" * 900, "nested too deeply"),
+        ("(" + "1+" * 900 + "1)(x)", "nested too deeply"),
+        ("x[" + "-" * 900 + "1]", "nested too deeply"),
+        (r"x == '\ud800'", "cannot hold"),
+        ("parent_weight(x, 2)", "a column of groups"),
         ("x" * 3000, "at most 2000"),
     ],
 )

@@ -6,6 +6,8 @@ from random import Random
 
 import pytest
 
+from indexbeat.book.reader import read_book
+from indexbeat.review.data import retired
 from tests.review.reviewing import DAY, FAMILY, column, failure, numbers, rows_of, run, table, weights
 from tests.support.books import append, closed, history, write_book
 from tests.support.commands import indexbeat
@@ -98,6 +100,14 @@ def test_rows_dated_after_the_change_under_the_old_id_count_in_old_shares(tmp_pa
         float(row["NEW"]) for row in rows_of((book / "closes.csv").read_text()) if row["date"] == SELECTION
     ]
     assert numbers(book, "floated")["NEW"] == pytest.approx(25 * 4 * 3 * price)
+
+
+def test_the_released_float_shares_finds_a_count_under_a_former_id(tmp_path):
+    floats = f"date,instrument,float_shares\n{DAY},A,25\n{DAY},B,7"
+    actions = "2026-03-12,A,id_change,4,,NEW,\n2026-03-18,NEW,split,3,,,"
+    book = read_book(small_book(tmp_path, "{ weight = 1 }", actions=actions, floats=floats))
+    found = retired.float_shares(book, ["NEW", "B", "C"], date.fromisoformat(SELECTION))
+    assert list(found) == pytest.approx([25 * 4 * 3, 7, float("nan")], nan_ok=True)
 
 
 def test_cash_is_that_of_each_days_listing(tmp_path):

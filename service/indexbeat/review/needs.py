@@ -1,6 +1,7 @@
 """The columns that rules need and the data lacks, found before any step runs so that all are told at once."""
 
 from collections.abc import Iterator
+from functools import cache
 
 from pydantic import BaseModel
 
@@ -16,12 +17,14 @@ def missing_columns(rules: Rules, companies: Companies, selects: bool) -> list[s
     """A message for each."""
     made, messages = {"weight", "still_in", EQUAL}, {}
 
+    @cache
     def is_there(name: str) -> bool:
         if name in made or companies.has(name):
             return True
         return name in rules.defaults and all(map(is_there, rules.defaults[name].columns))
 
     def need(formula: Formula) -> None:
+        is_there.cache_clear()  # more may have been made since
         for name in formula.columns:
             if name not in messages and not is_there(name):
                 default = (

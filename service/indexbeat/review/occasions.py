@@ -80,6 +80,14 @@ class Occasions:
             raise ReviewError(f"no selection day with data falls from {first} to {last}")
         return [by_day[day] for day in sorted(by_day)]
 
+    def is_due(self, rebalance_date: date) -> bool:
+        """Whether that is the launch, a date of the schedule or, before any schedule, of the universe."""
+        day = rebalance_date
+        if day == self._family.start_date or reviews_between(self._book, self._family, day, day):
+            return True
+        since = self._calendar.before(day)
+        return any(since < one <= day and self._is_free(one) for one in self._snapshots)
+
     def _is_free(self, day: date) -> bool:
         """Whether a review on that day would take effect before any schedule does."""
         return day < self._scheduled_from and (

@@ -12,10 +12,9 @@ import numpy as np
 from indexbeat.review.arrays import Floats, Mask, Positions, Texts, as_texts, groups, percent
 from indexbeat.review.bounds import Bounds
 from indexbeat.review.data.companies import Companies
+from indexbeat.review.data.reading import ColumnReader
 from indexbeat.review.errors import ReviewError
-from indexbeat.review.formulas.evaluation import Evaluator
-from indexbeat.review.formulas.formula import Formula
-from indexbeat.review.formulas.functions import first_known
+from indexbeat.review.formulas.formula import Formula, SoughtValues
 from indexbeat.review.results.state import ReviewState
 from indexbeat.text.wording import some
 
@@ -55,6 +54,16 @@ class Proceedings:
     constraints: list[tuple[str, str, str]] = field(default_factory=list)  # name, limit, achieved
     figures: list[tuple[str, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    follows: date | None = None  # the date of the composition before this one
+    lookups: dict[SoughtValues, dict[str, str]] = field(
+        default_factory=dict
+    )  # the column's texts, by lower case
+    lost_state: dict[date | None, list[str]] = field(default_factory=dict)  # by the date that stands in
+
+    def goes_on_from(self, since: date | None, name: str) -> None:
+        """Notes a sleeve or target that has no state as recent as the composition before this one."""
+        if self.follows and (since or date.min) < self.follows:
+            self.lost_state.setdefault(since, []).append(name)
 
 
 @dataclass
@@ -72,6 +81,10 @@ class Portfolio:
     constraints: dict[str, Constraint] = field(default_factory=dict)
     _per: Sequence[Formula] = ()
     _peer_groups: Sequence[Positions] = ()
+    candidates: Mask = field(init=False)  # those that it started from
+
+    def __post_init__(self) -> None:
+        self.candidates = self.chosen & self.companies.universe
 
     @property
     def companies(self) -> Companies:
@@ -93,10 +106,6 @@ class Portfolio:
         yield
         self._per, self._peer_groups = (), ()
 
-    @property
-    def _one_group(self) -> list[Positions]:
-        return [np.arange(len(self.chosen))]
-
     def groups(self, keys: Sequence[Formula] | None = None) -> dict[str, Positions]:
         """Of the companies still in, each of which must have a group."""
         keys = self._per if keys is None else keys
@@ -105,7 +114,11 @@ class Portfolio:
         return groups([self.texts(key) for key in keys], self.chosen)
 
     def numbers(self, formula: Formula) -> Floats:
-        return Evaluator(self, self.chosen, self._peer_groups or self._one_group).numbers(formula.tree)
+        reader = self.reader()
+        values = reader.evaluator(self._peer_groups).numbers(formula.tree)
+        for column, constants in [found for one in (formula, *reader.used) for found in one.equalities]:
+            self.look_for(reader, column, constants)
+        return values
 
     def known_numbers(self, formula: Formula) -> Floats:
         """Zero for companies that are out. Those that are in must have a value, and none below zero."""
@@ -116,7 +129,7 @@ class Portfolio:
         return np.where(self.chosen, values, 0)
 
     def texts(self, formula: Formula) -> Texts:
-        return Evaluator(self, self.chosen, ()).texts(formula.tree)
+        return self.reader().evaluator().texts(formula.tree)
 
     def need(self, known: Mask, formula: Formula) -> None:
         if (lacking := self.chosen & ~known).any():
@@ -125,50 +138,54 @@ class Portfolio:
                 "give it, or screen such companies out first"
             )
 
+    def reader(self) -> ColumnReader:
+        """Of the columns as they now stand."""
+        own = {"still_in": self.chosen.astype(float)} | (
+            {} if self.weights is None else {"weight": self.weights}
+        )
+        return ColumnReader(self.companies, self.review.defaults, own | self.columns, self.chosen)
+
     def column_numbers(self, name: str, years_back: int) -> Floats:
-        if name in self.columns:
-            if years_back or (column := self.columns[name]).dtype.kind != "f":
-                raise ReviewError(
-                    f"{name} is {'not in the accounts' if years_back else 'text, not a number'}"
-                )
-            return column.astype(float)
-        if (own := self._own_column(name)) is not None:
-            return own
-        if not (default := self._default(name)):
-            return self.companies.numbers(name, years_back)
-        filling = Evaluator(self, self.chosen, self._one_group, years_back).numbers(default.tree)
-        if not self.companies.has(name):
-            return filling
-        return first_known(self.companies.numbers(name, years_back), filling)
+        return self.reader().column_numbers(name, years_back)
 
     def column_texts(self, name: str) -> Texts:
-        if name in self.columns:
-            column = self.columns[name]
-            return as_texts(column.astype(float)) if column.dtype.kind == "f" else column.astype(np.str_)
-        if (own := self._own_column(name)) is not None:
-            return as_texts(own)
-        if not (default := self._default(name)):
-            return self.companies.texts(name)
-        filling = self.texts(default) if default.is_plain else as_texts(self.numbers(default))
-        if not self.companies.has(name):
-            return filling
-        given = self.companies.texts(name)
-        return np.where(given == "", filling, given)
+        return self.reader().column_texts(name)
 
     def meaning(self, column: str | None, text: str) -> str:
-        """A value that the rules look for in a column. Any id of a company means its present one."""
-        return self.companies.names.company_in_any_case(text) if column == "instrument" else text
-
-    def _own_column(self, name: str) -> Floats | None:
-        return {"weight": self.weights, "still_in": self.chosen.astype(float)}.get(name)
+        return self.reader().meaning(column, text)
 
     def can_read(self, name: str) -> bool:
-        return name in self.columns or self.companies.has(name) or self._default(name) is not None
+        return self.reader().can_read(name)
 
-    def _default(self, name: str) -> Formula | None:
-        """One whose own columns are missing fills nothing."""
-        default = self.review.defaults.get(name)
-        return default if default and all(map(self.can_read, default.columns)) else None
+    def add_column(self, name: str, values: Floats | Texts) -> None:
+        self.columns[name] = values
+        if (np.isnan(values) if values.dtype.kind == "f" else values == "")[self.chosen].all():
+            self.warn(f"{name} comes out blank for every company that is still in")
+
+    def look_for(
+        self, reader: ColumnReader, column: str, values: Sequence[str | float], group: str = ""
+    ) -> None:
+        """Keeps what a column has beside what a rule expects of it. A flag may well be all 0, or all 1."""
+        if texts := [reader.meaning(column, value) for value in values if isinstance(value, str)]:
+            self._note_lookup(SoughtValues(column, tuple(texts), group), reader.column_texts(column))
+        if codes := [value for value in values if not isinstance(value, str) and value not in (0, 1)]:
+            sought = tuple(as_texts(np.array(codes, float)).tolist())
+            self._note_lookup(SoughtValues(column, sought), as_texts(reader.column_numbers(column, 0)))
+
+    def _note_lookup(self, lookup: SoughtValues, texts: Texts) -> None:
+        present = {text.lower(): text for text in np.unique(texts[self.companies.universe]).tolist() if text}
+        self.review.lookups.setdefault(lookup, {}).update(present)
+
+    def warn(self, text: str) -> None:
+        if (text := f"{self.path}: {text}" if self.path else text) not in self.review.warnings:
+            self.review.warnings.append(text)
+
+    def warn_of_empty_groups(self, keys: Sequence[Formula], among: Mask) -> None:
+        """Those that have companies `among` some, and none still in."""
+        labels = [*map(self.texts, keys)]
+        found = groups(labels, np.logical_and.reduce([among, *(texts != "" for texts in labels)]))
+        if empty := [label for label, group in found.items() if not self.chosen[group].any()]:
+            self.warn(f"no company is left in {', '.join(map(str, keys))} {some(empty)}")
 
     def weighted(self) -> Floats:
         if self.weights is None:
@@ -190,11 +207,13 @@ class Portfolio:
 
     def reweigh(self, weights: Floats, reason: Callable[[int], str]) -> None:
         """Those with a weight are in. `reason` is for any that thereby leave."""
-        self.weights, self.chosen = None, self.chosen | (weights != 0)
+        self.weights, self.chosen, self.bounds.sizes = None, self.chosen | (weights != 0), None
         self.exclude(weights == 0, reason)
         self._scale(weights)
 
     def _scale(self, weights: Floats) -> None:
+        if np.abs(weights).max() > 1e300:  # their sum could overflow
+            weights = weights / 1e300
         if weights.sum() <= 0:
             raise ReviewError("the weights that are left do not sum to more than zero")
         self.weights = weights / weights.sum()
@@ -205,6 +224,11 @@ class Portfolio:
     def promise(self, constraint: Constraint) -> None:
         """It is measured on this portfolio's final weights."""
         self.constraints[constraint.name] = constraint
+
+    def promise_anew(self, kind: str, constraints: Sequence[Constraint]) -> None:
+        """They take the place of all the earlier ones of that kind."""
+        kept = {key: one for key, one in self.constraints.items() if not key.startswith(f"{kind}\n")}
+        self.constraints = kept | {f"{kind}\n{one.name}": one for one in constraints}
 
     def final_weights(self) -> Floats:
         weights = self.weighted()

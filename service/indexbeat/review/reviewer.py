@@ -1,6 +1,5 @@
 """Carries out one family's reviews. It writes nothing."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
@@ -13,25 +12,23 @@ from indexbeat.book.schedule.dates import Review, reviews_between, schedule_of
 from indexbeat.eod.family_view import family_view
 from indexbeat.eod.market import Market
 from indexbeat.model.actions import ActionType
-from indexbeat.model.family import Family
 from indexbeat.model.times import ONE_DAY
 from indexbeat.review.data.companies import Companies
 from indexbeat.review.data.ids import Ids
 from indexbeat.review.data.standing import standing_for
 from indexbeat.review.data.tables import Tables
-from indexbeat.review.data.universe import Universe
+from indexbeat.review.doubts import doubts_of_data, doubts_of_result
 from indexbeat.review.errors import ReviewError
 from indexbeat.review.holdings import held_weights
 from indexbeat.review.needs import missing_columns
 from indexbeat.review.occasions import Occasions
 from indexbeat.review.portfolio import Portfolio, Proceedings
 from indexbeat.review.results.outcome import Outcome
+from indexbeat.review.results.report import EXTRAORDINARY
 from indexbeat.review.results.state import ReviewState, read_state, state_days
 from indexbeat.review.rules import Rules, read_rules
 from indexbeat.review.steps.step import run_steps
 from indexbeat.text.wording import some
-
-_OLDEST_UNIVERSE_DAYS = 45  # before a warning
 
 
 class Reviewer:
@@ -90,19 +87,28 @@ class Reviewer:
             raise ReviewError("\n".join(missing))
         state = ReviewState(selection_date=day, rebalance_date=review.rebalance_date)
         previous = self._previous(review, warnings)
+        earlier = (dated for dated in book.compositions.get(family.id, ()) if dated < review.rebalance_date)
         proceedings = Proceedings(
             companies, rules.fillings(companies.has), selects, in_force_from, scheduled_weights, previous,
             state, self._shares_set_on(previous, day), review.fixing_date, warnings=warnings,
+            follows=max(earlier, default=None),
         )  # fmt: skip
+        if not self.occasions.is_due(review.rebalance_date):
+            proceedings.figures.append((EXTRAORDINARY, "yes"))
         for name, formula in rules.defaults.items():
             if not companies.has(name):
                 proceedings.figures.append((f"Column {name}", f"not given, so taken as {formula}"))
         portfolio = _starting_portfolio(proceedings)
-        weights = run_steps(rules.steps, portfolio)
+        try:
+            weights = run_steps(rules.steps, portfolio)
+        except ReviewError as error:
+            doubts = [*warnings, *doubts_of_data(proceedings, rules.spare_values)]
+            raise ReviewError("\n".join([str(error), *(f"note that {one}" for one in doubts)])) from None
         review = replace(review, fixing_date=proceedings.fixing_date)
-        warnings += _gaps(book, family, self._universe, review, portfolio)
-        if chosen_again := companies.named(portfolio.chosen & companies.readmissible):
-            warnings.append(f"chosen though once insolvent, for a close on this day: {some(chosen_again)}")
+        warnings += doubts_of_data(proceedings, rules.spare_values)
+        warnings += doubts_of_result(
+            book, family, self._universe, portfolio, review.fixing_date or review.rebalance_date
+        )
         return Outcome(family.on(review.rebalance_date), review, portfolio, weights)
 
     def _rules_for(self, review: Review) -> Rules:
@@ -153,23 +159,3 @@ def _starting_portfolio(review: Proceedings) -> Portfolio:
         portfolio.exclude(companies.held == 0, lambda _: "not a member, and this review only reweights")
     review.steps.append(("Universe" if review.selects else "Members", int(portfolio.chosen.sum())))
     return portfolio
-
-
-def _gaps(
-    book: Book, family: Family, universe: Universe, review: Review, portfolio: Portfolio
-) -> Iterator[str]:
-    """Signs that the data is not all there."""
-    companies = portfolio.companies
-    if dated := companies.snapshot.day:
-        if (age := (companies.day - dated).days) > _OLDEST_UNIVERSE_DAYS:
-            yield f"the universe is that of {dated}, {age} days before the selection day"
-        if 2 * (size := len(companies.snapshot.rows)) < (before := universe.size_before(dated)):
-            yield f"the universe of {dated} has {size} companies, where the one before had {before}"
-    if disputed := list(companies.snapshot.disputed()):
-        yield f"the universe's rows of {some(disputed)} give way to those under their companies' other ids"
-    session = book.calendars[family.calendar].before(companies.day + ONE_DAY)
-    if companies.prices_were_read and not book.closes.on(session):
-        yield f"the book has no closes of {session}, so prices are earlier ones"
-    if (unpriced := portfolio.chosen & companies.are_instruments & ~companies.priced).any():
-        needed_by = review.fixing_date or review.rebalance_date
-        yield f"closes are needed by {needed_by} for {some(companies.named(unpriced))}"

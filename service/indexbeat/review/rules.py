@@ -29,6 +29,9 @@ class Rules(Section):
     currency: Annotated[str, AfterValidator(cells.currency)] | None = None  # by default, the first index's
     defaults: dict[NewColumn, Formula] = Field(default_factory=dict, max_length=_MOST_DEFAULTS)
     blank_is_zero: list[NewColumn] = Field(default_factory=list)  # unlike a default, it needs its column
+    spare_values: list[NewColumn] = Field(
+        default_factory=list
+    )  # whose lists name more than the data need have
     steps: list[ReviewStep] = Field(min_length=1, max_length=MAX_STEPS)
 
     @model_validator(mode="after")

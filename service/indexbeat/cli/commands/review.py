@@ -21,7 +21,10 @@ from indexbeat.review.results.filing import (
 from indexbeat.review.results.outcome import COMPOSITION_HEADER
 from indexbeat.review.results.report import headline
 from indexbeat.review.results.state import review_folder
+from indexbeat.review.results.superseded import composition_file, leftovers, remove_reviews, without
 from indexbeat.review.reviewer import Reviewer
+
+_GONE = "the schedule no longer has its date"
 
 
 def command(
@@ -42,7 +45,11 @@ def command(
         bool, typer.Option("--dry-run", help="Print the composition as CSV, and leave the book alone.")
     ] = False,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Replace a different composition of the same date.")
+        bool,
+        typer.Option(
+            "--replace",
+            help="Replace a different composition. With --from, remove an earlier schedule's too.",
+        ),
     ] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the report here too, even in a dry run.")
@@ -64,8 +71,12 @@ def command(
         read = _with_ledgers_prices(read_book(book), Deployment.of(book, state=state, ledger=ledger))
         warn(read.warnings)
         reviewer = Reviewer(read, family)
+        family, superseded = reviewer.family.id, list[date]()
         if first:
             reviews = reviewer.occasions.between(first, day)
+            if superseded := _superseded(read, reviewer, first, day, replace=replace):
+                # They go first, or the new reviews would start from their members.
+                reviewer = Reviewer(read := without(read, family, superseded), family)
         else:
             reviews = [reviewer.occasions.on(day, effective) if day else reviewer.occasions.latest()]
         outcomes = [reviewer.run(review) for review in with_progress(reviews, "Reviewing", len(reviews))]
@@ -74,16 +85,31 @@ def command(
         if report:
             write_reports(report, outcomes)
         if dry_run:
+            warn(f"{composition_file(book, family, one)} would be removed: {_GONE}" for one in superseded)
             print("\n".join(map(headline, outcomes)), file=sys.stderr)
             print_csv(COMPOSITION_HEADER, (row for outcome in outcomes for row in outcome.rows()))
             return
         warn(file_reviews(read, outcomes, replace=replace))
+        remove_reviews(book, family, superseded)
+        warn(f"{composition_file(book, family, one)} is removed: {_GONE}" for one in superseded)
     for outcome in outcomes:
         filed = (
             "Already in the book" if is_in_book(read, outcome) else f"Wrote {composition_path(book, outcome)}"
         )
         folder = review_folder(book, outcome.family.id, outcome.review.rebalance_date)
         print(f"{headline(outcome)}\n{filed}; the report is in {folder}")
+
+
+def _superseded(
+    book: Book, reviewer: Reviewer, first: date, last: date | None, *, replace: bool
+) -> list[date]:
+    """The compositions to remove. Those that stay outside the schedule get a warning."""
+    family = reviewer.family.id
+    found = leftovers(book, family, first, last or date.max, reviewer.occasions.is_due)
+    staying = dict.fromkeys(found.unexplained, "it is outside the schedule, and not as a review left it")
+    staying |= dict.fromkeys([] if replace else found.superseded, f"{_GONE}, so --replace would remove it")
+    warn(f"{composition_file(book.path, family, day)} stays in force: {why}" for day, why in staying.items())
+    return found.superseded if replace else []
 
 
 def _with_ledgers_prices(book: Book, deployment: Deployment) -> Book:

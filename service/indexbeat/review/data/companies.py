@@ -11,6 +11,7 @@ import numpy as np
 
 from indexbeat.book.problems import did_you_mean
 from indexbeat.book.tables import cells as book_cells
+from indexbeat.model.fx import FxRoute, major, route
 from indexbeat.model.instrument import Instrument
 from indexbeat.model.times import ONE_DAY
 from indexbeat.numeric.price_row import floats_among
@@ -58,6 +59,7 @@ class Companies:
         self.listed = self._among(self.snapshot.rows)
         self.are_instruments = self._among(tables.book.instruments)
         self.departed = self._among(standing.departed)
+        self.universe = self.listed & ~self.departed
         self.readmissible = self._among(standing.readmissible)
         self.priced = floats_among(self._marks.prices, self.ids) > 0
 
@@ -96,6 +98,27 @@ class Companies:
     @property
     def prices_were_read(self) -> bool:
         return ("price", 0) in self._numbers and "price" not in self.snapshot.columns
+
+    def blank_columns(self) -> list[str]:
+        """Of those that have been read, the ones in which no company of the universe has a value."""
+        among = self.universe
+        blank = {name for name, texts in self._texts.items() if (texts[among] == "").all()}
+        blank |= {
+            name for (name, back), one in self._numbers.items() if not back and np.isnan(one[among]).all()
+        }
+        return sorted(blank) if among.any() else []
+
+    def rates_read(self) -> dict[str, FxRoute]:
+        """By currency, those that the columns read so far were converted at."""
+        currencies: set[str] = set()
+        if self.prices_were_read:
+            currencies.update(self._instrument_texts("currency")[self.priced & self.universe].tolist())
+        if ("rate", 0) in self._numbers and "rate" not in self.snapshot.columns:
+            currencies.update(self._instrument_texts("currency")[self.universe].tolist())
+        if ("accounts_rate", 0) in self._numbers:
+            currencies.update(self._reporting_currencies(0))
+        target = major(self._currency)
+        return {major(one): route(self._marks.quotes, major(one), target) for one in currencies - {""}}
 
     def growth_since(self, day: date, names: frozenset[str], dated: date) -> dict[str, float]:
         """Of holdings in the ids of `dated`, which is no later. Those with no price are left out."""

@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-import numpy as np
-
 from indexbeat.book.book import Book
 from indexbeat.eod.fixed_shares import shares_since
-from indexbeat.eod.resets import float_dated
 from indexbeat.numeric.kernel import Floats
+from indexbeat.review.data import prices
+from indexbeat.review.data.ids import Ids
 
 
 def split_factors(book: Book, counted: Mapping[str, date], day: date) -> dict[str, float]:
@@ -17,8 +16,4 @@ def split_factors(book: Book, counted: Mapping[str, date], day: date) -> dict[st
 
 
 def float_shares(book: Book, names: Sequence[str], day: date) -> Floats:
-    dated = {name: float_dated(book, name, day) for name in names}
-    counted = {name: since for name, since in dated.items() if since and since in book.floats.get(name, ())}
-    factors = split_factors(book, counted, day)
-    counts = {name: float(book.floats[name][since]) * factors[name] for name, since in counted.items()}
-    return np.array([counts.get(name, np.nan) for name in names])
+    return prices.float_shares(Ids(book, day), names)

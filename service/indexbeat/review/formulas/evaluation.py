@@ -4,13 +4,13 @@ import ast
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
 
-from indexbeat.review.arrays import Floats, Mask, Positions, Texts, folded, settled
+from indexbeat.review.arrays import Floats, Mask, Positions, Texts, folded, groups, settled
 from indexbeat.review.errors import ReviewError
 from indexbeat.review.formulas import functions
 from indexbeat.review.formulas.formula import column_name, is_text
@@ -44,6 +44,7 @@ class Evaluator:
     peers: Mask  # whom a function such as zscore compares a company with
     groups: Sequence[Positions]
     years_back: int = 0
+    universe: Mask | None = None  # by default, the peers
 
     def numbers(self, node: ast.expr) -> Floats:
         """What has no finite value, such as a division by zero, is missing."""
@@ -78,8 +79,8 @@ class Evaluator:
                 found = self._is_among(left, among)
                 return found if isinstance(word, ast.In) else 1 - found
             case ast.Compare(left, signs, others):
-                pairs = zip(signs, pairwise([left, *others]), strict=True)
-                return reduce(_both, (self._compare(type(sign), *pair) for sign, pair in pairs))
+                pairs, once = zip(signs, pairwise([left, *others]), strict=True), cache(self.numbers)
+                return reduce(_both, (self._compare(type(sign), *pair, once) for sign, pair in pairs))
             case ast.Call(ast.Name(function), arguments):
                 return self._call(function, arguments)
         raise ReviewError(f"{ast.unparse(node)} is text, where a number is needed")
@@ -92,7 +93,8 @@ class Evaluator:
             texts = folded(self.texts(node))
             meant = [self._meant(option, node) for option in options]
             return np.where(texts == "", np.nan, np.isin(texts, meant))
-        return reduce(_either, (self._compare(ast.Eq, node, option) for option in options))
+        once = cache(self.numbers)
+        return reduce(_either, (self._compare(ast.Eq, node, option, once) for option in options))
 
     def _meant(self, text: ast.expr, beside: ast.expr) -> str:
         return self.source.meaning(column_name(beside), ast.literal_eval(text)).lower()
@@ -102,11 +104,14 @@ class Evaluator:
             np.full(len(self.peers), self._meant(node, beside)) if is_text(node) else folded(self.texts(node))
         )
 
-    def _compare(self, sign: type, left: ast.expr, right: ast.expr) -> Floats:
+    def _compare(
+        self, sign: type, left: ast.expr, right: ast.expr, once: Callable[[ast.expr], Floats]
+    ) -> Floats:
+        """`once` remembers an operand: worked out for each comparison, nested ones would multiply."""
         if is_text(left) or is_text(right):
             one, other = self._compared(left, right), self._compared(right, left)
             return np.where((one == "") | (other == ""), np.nan, _OPERATORS[sign](one, other))
-        first, second = self.numbers(left), self.numbers(right)
+        first, second = once(left), once(right)
         gap = np.where(np.isclose(first, second, rtol=1e-13, atol=0), 0, first - second)
         return np.where(np.isnan(gap), np.nan, _OPERATORS[sign](gap, 0))
 
@@ -116,6 +121,8 @@ class Evaluator:
             may_be_text = column_name(subject) and not self.years_back
             known = self.texts(subject) != "" if may_be_text else np.isfinite(self.numbers(subject))
             return known.astype(float)
+        if function == "parent_weight":
+            return self._parent_weight(*arguments)
         if function in functions.OF_ONE:
             return functions.OF_ONE[function](self.numbers(subject))
         if function in functions.OF_SEVERAL:
@@ -128,6 +135,18 @@ class Evaluator:
             return self._among_peers(functions.AT_PERCENTILE[function], self.numbers(subject), setting)
         years = range(setting) if function == "average" else [setting]
         return functions.mean_of_known(*(replace(self, years_back=year).numbers(subject) for year in years))
+
+    def _parent_weight(self, size: ast.expr, group: ast.expr | None = None) -> Floats:
+        """Whoever is still in, the parent is the whole universe, less those with no size."""
+        universe = self.peers if self.universe is None else self.universe
+        sizes = np.where(universe & ((sizes := self.numbers(size)) > 0), sizes, 0)
+        weights = np.asarray(sizes / sizes.sum())
+        if group is None:
+            return weights
+        labels, totals = self.texts(group), np.full(len(weights), np.nan)
+        for members in groups([labels], labels != "").values():
+            totals[members] = weights[members].sum()
+        return totals
 
     def _among_peers(
         self, function: Callable[..., Floats | float], values: Floats, *settings: float

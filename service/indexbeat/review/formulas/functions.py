@@ -48,4 +48,4 @@ AT_PERCENTILE: dict[str, Callable[[Floats, Floats, float], Floats | float]] = {
     "winsorise": _winsorise,
 }
 OVER_YEARS = ("average", "past")
-NAMES = (*OF_ONE, *OF_SEVERAL, *AMONG_PEERS, *AT_PERCENTILE, *OVER_YEARS, "known", "column")
+NAMES = (*OF_ONE, *OF_SEVERAL, *AMONG_PEERS, *AT_PERCENTILE, *OVER_YEARS, "known", "column", "parent_weight")

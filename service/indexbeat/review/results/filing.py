@@ -19,6 +19,7 @@ from indexbeat.review.errors import ReviewError
 from indexbeat.review.results.outcome import COMPOSITION_HEADER, Outcome
 from indexbeat.review.results.report import report_files
 from indexbeat.review.results.state import review_folder, state_days, state_path, state_text
+from indexbeat.review.results.superseded import composition_file
 from indexbeat.text.wording import some
 
 _SAME_WEIGHT = Fraction(1, 10**10)  # machines differ in a float's last digits
@@ -36,7 +37,7 @@ def alone_in(book: Path) -> Iterator[None]:
 
 
 def composition_path(book: Path, outcome: Outcome) -> Path:
-    return book / "compositions" / f"{outcome.family.id}-{outcome.review.rebalance_date}.csv"
+    return composition_file(book, outcome.family.id, outcome.review.rebalance_date)
 
 
 def file_reviews(book: Book, outcomes: Sequence[Outcome], *, replace: bool) -> list[str]:
@@ -54,7 +55,8 @@ def file_reviews(book: Book, outcomes: Sequence[Outcome], *, replace: bool) -> l
             composition_path(book.path, outcome), csv_text(COMPOSITION_HEADER, outcome.rows()).encode()
         )
     family, last = outcomes[-1].family.id, outcomes[-1].review.rebalance_date
-    if changed and (later := [str(day) for day in state_days(book.path, family) if day > last]):
+    standing = book.compositions.get(family, {}).keys() & state_days(book.path, family)
+    if changed and (later := [str(day) for day in sorted(standing) if day > last]):
         since = outcomes[-1].review.selection_date
         warnings.append(f"the reviews of {some(later)} do not follow from this: run --from {since} --replace")
     return warnings

@@ -9,12 +9,14 @@ from indexbeat.book.formats.writing import csv_text
 from indexbeat.review.arrays import percent
 from indexbeat.review.results.outcome import Outcome, weight_text
 
+PAGE, TABLE = "report.md", "companies.csv"
+SELECTION_DAY, EXTRAORDINARY = "Selection day", "Outside the schedule"  # later runs read these two back
 _STATUS = {(True, True): "kept", (True, False): "added", (False, True): "deleted", (False, False): "out"}
 _MARKUP = re.compile(r"[\\`*\[\]<|]")
 
 
 def report_files(outcome: Outcome) -> dict[str, str]:
-    return {"report.md": _page(outcome), "companies.csv": _companies(outcome)}
+    return {PAGE: _page(outcome), TABLE: _companies(outcome)}
 
 
 def headline(outcome: Outcome) -> str:
@@ -59,7 +61,7 @@ def _page(outcome: Outcome) -> str:
     portfolio, review, statuses = outcome.portfolio, outcome.review, _statuses(outcome)
     companies, proceedings = portfolio.companies, portfolio.review
     summary: list[tuple[str, object]] = [
-        ("Selection day", review.selection_date),
+        (SELECTION_DAY, review.selection_date),
         ("Takes effect after the close of", review.rebalance_date),
         ("Shares fixed at the close of", review.fixing_date or review.rebalance_date),
         ("Kind", "selection" if proceedings.selects else "reweighting of the members"),

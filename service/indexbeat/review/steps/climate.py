@@ -19,6 +19,13 @@ from indexbeat.text.wording import some
 _HALVINGS = 40
 
 
+class CarbonTarget(Section):
+    """The target of one rebalance of an index that is already running."""
+
+    day: date = Field(alias="date")
+    intensity: Annotated[Weight, Field(gt=0)]
+
+
 class Climate(Section):
     intensity: Formula
     score: Formula  # higher is cleaner
@@ -28,6 +35,7 @@ class Climate(Section):
     value_now: Formula | None = None  # enterprise value at the last year end, for inflation
     value_before: Formula | None = None  # and a year earlier
     resets: list[date] = Field(default_factory=list)  # the trajectory starts afresh at the next rebalance
+    last_target: CarbonTarget | None = None  # stands in for the state of that date and before
     high_impact: Formula | None = None
     limit: Limit | None = None
     max_iterations: Annotated[int, Field(ge=1, le=100, strict=True)] = 20
@@ -37,6 +45,8 @@ class Climate(Section):
     def _paired(self) -> Self:
         if bool(self.value_now) != bool(self.value_before):
             raise ValueError("`value_now` goes with `value_before`")
+        if self.last_target and not self.quarterly_cut:
+            raise ValueError("`last_target` goes with `quarterly_cut`")
         return self
 
     def apply(self, portfolio: Portfolio) -> None:
@@ -64,28 +74,30 @@ class Climate(Section):
 
     def _target(self, portfolio: Portfolio, parent: Floats, parent_intensity: float) -> float:
         review, key = portfolio.review, portfolio.label("carbon")
-        target, previous, today = (
-            (1 - self.cut) * parent_intensity,
-            review.previous,
-            review.state.rebalance_date,
-        )
+        target, today = (1 - self.cut) * parent_intensity, review.state.rebalance_date
         _record(portfolio, "Carbon intensity of the parent", shown(parent_intensity))
-        if (
-            self.quarterly_cut
-            and previous
-            and key in previous.carbon_targets
-            and not any(previous.rebalance_date < reset <= today for reset in self.resets)
-        ):
-            inflation = self._inflation(portfolio, parent)
-            quarters = _quarter(today) - _quarter(previous.rebalance_date)
-            trajectory = (
-                previous.carbon_targets[key] * ((1 - self.quarterly_cut) / (1 + inflation)) ** quarters
-            )
+        if self.quarterly_cut and (last := self._last_target(portfolio, key)):
+            inflation, quarters = self._inflation(portfolio, parent), _quarter(today) - _quarter(last[0])
+            trajectory = last[1] * ((1 - self.quarterly_cut) / (1 + inflation)) ** quarters
             _record(portfolio, "Quarterly inflation of enterprise value", percent(inflation))
             _record(portfolio, "Carbon intensity on the trajectory", shown(trajectory))
             target = min(target, trajectory)
         review.state.carbon_targets[key] = float(f"{target:.12g}")
         return review.state.carbon_targets[key]
+
+    def _last_target(self, portfolio: Portfolio, key: str) -> tuple[date, float] | None:
+        """The latest, given or stored, with its rebalance date. None where the trajectory starts afresh."""
+        review, given, known = portfolio.review, self.last_target, dict[date, float]()
+        today = review.state.rebalance_date
+        if review.previous and key in review.previous.carbon_targets:
+            known[review.previous.rebalance_date] = review.previous.carbon_targets[key]
+        if given and given.day <= today:
+            known[given.day] = given.intensity
+        since = max(known, default=None)
+        reset = max((day for day in self.resets if day <= today), default=date.min)
+        if reset <= (review.follows or date.min):
+            review.goes_on_from(since if since and since >= reset else None, f"the {key} target")
+        return (since, known[since]) if since and since >= reset else None
 
     def _inflation(self, portfolio: Portfolio, parent: Floats) -> float:
         if not (self.value_now and self.value_before):

@@ -1,5 +1,6 @@
 """Steps that screen companies by a condition, or give them a new column."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Self
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from indexbeat.model.section import Section
-from indexbeat.review.arrays import Mask, folded
+from indexbeat.review.arrays import Floats, Mask, folded
 from indexbeat.review.errors import ReviewError
 from indexbeat.review.formulas.formula import Formula, column_name
 from indexbeat.review.portfolio import Portfolio
@@ -22,7 +23,17 @@ def keep(portfolio: Portfolio, condition: Formula, title: str) -> None:
 
 def drop(portfolio: Portfolio, condition: Formula, title: str) -> None:
     """A company for which the data cannot tell stays."""
-    _screen(portfolio, np.nan_to_num(portfolio.numbers(condition)) != 0, condition, f"excluded by {title}")
+    _screen(portfolio, np.nan_to_num(_tested(portfolio, condition)) != 0, condition, f"excluded by {title}")
+
+
+def _tested(portfolio: Portfolio, condition: Formula) -> Floats:
+    """For a step that lets a company pass where the data cannot tell. A blank column has its own warning."""
+    values = portfolio.numbers(condition)
+    if np.isnan(values[portfolio.chosen]).all() and set(condition.columns).isdisjoint(
+        portfolio.companies.blank_columns()
+    ):
+        portfolio.warn(f"{condition} is missing for every company that is still in, so it screens nothing")
+    return values
 
 
 def _screen(portfolio: Portfolio, leaving: Mask, condition: Formula, verdict: str) -> None:
@@ -31,7 +42,7 @@ def _screen(portfolio: Portfolio, leaving: Mask, condition: Formula, verdict: st
 
 
 def require(portfolio: Portfolio, condition: Formula) -> None:
-    if (failing := portfolio.chosen & (portfolio.numbers(condition) == 0)).any():
+    if (failing := portfolio.chosen & (_tested(portfolio, condition) == 0)).any():
         first = _explainer(portfolio, condition, portfolio.companies.named(failing)[0])(int(failing.argmax()))
         raise ReviewError(
             f"{condition} does not hold for {some([first, *portfolio.companies.named(failing)[1:]])}"
@@ -40,11 +51,12 @@ def require(portfolio: Portfolio, condition: Formula) -> None:
 
 def compute(portfolio: Portfolio, formulas: Mapping[str, Formula]) -> None:
     for name, formula in formulas.items():
-        portfolio.columns[name] = portfolio.numbers(formula)
+        portfolio.add_column(name, portfolio.numbers(formula))
 
 
 def _explainer(portfolio: Portfolio, condition: Formula, verdict: str) -> Callable[[int], str]:
-    columns = {name: portfolio.column_texts(name) for name in condition.columns}
+    reader = portfolio.reader()
+    columns = {name: reader.column_texts(name) for name in condition.columns}
 
     def explain(at: int) -> str:
         values = ", ".join(f"{name} is {texts[at] or 'missing'}" for name, texts in columns.items())
@@ -63,14 +75,15 @@ class Classify(Section):
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
-        values = [value.lower() for members in self.groups.values() for value in members]
-        if twice := sorted({value for value in values if values.count(value) > 1}):
+        counts = Counter(value.lower() for members in self.groups.values() for value in members)
+        if twice := sorted(value for value, count in counts.items() if count > 1):
             raise ValueError(f"in more than one group: {some(twice)}")
         return self
 
     def apply(self, portfolio: Portfolio) -> None:
+        reader = portfolio.reader()
         labels = {
-            portfolio.meaning(column_name(self.by.tree), value).lower(): label
+            reader.meaning(column_name(self.by.tree), value).lower(): label
             for label, members in self.groups.items()
             for value in members
         }
@@ -78,3 +91,8 @@ class Classify(Section):
         pairs = zip(folded(given).tolist(), given.tolist(), strict=True)
         found = [labels.get(key, text if self.keep_others else "") for key, text in pairs]
         portfolio.columns[self.into] = np.array(found, np.str_)
+        for label, members in self.groups.items():
+            portfolio.look_for(reader, self.by.columns[0], members, f"{self.into} {label}")
+        if others := sorted(set(given[portfolio.chosen & (portfolio.columns[self.into] == "")].tolist())):
+            listed = some([text or "a blank" for text in others], 40)
+            portfolio.review.figures.append((portfolio.label(f"In no {self.into}"), listed))

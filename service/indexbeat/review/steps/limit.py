@@ -1,5 +1,6 @@
 """Caps and floors. Those of earlier steps stay in force, unless one of the same kind replaces them."""
 
+from contextlib import suppress
 from typing import Annotated, Self
 
 import numpy as np
@@ -7,30 +8,66 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from indexbeat.model.section import Section
 from indexbeat.review.arrays import TOLERANCE, Floats, percent, shown
-from indexbeat.review.bounds import Unreachable
+from indexbeat.review.bounds import LargeCap, Unreachable
 from indexbeat.review.errors import ReviewError
 from indexbeat.review.formulas.formula import Formula
 from indexbeat.review.portfolio import Constraint, Portfolio
 from indexbeat.review.steps.base import Column, Share
+from indexbeat.review.steps.group_limits import cap_groups, floor_groups
 
 
 def _without_percent(value: object) -> object:
     return f"{value[:-1]} / 100" if isinstance(value, str) and value.endswith("%") else value
 
 
+def _share_or_formula(value: object) -> object:
+    """A plain number is checked at once, and a formula's values when it runs."""
+    text = str(value)
+    with suppress(ValueError):
+        value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    if isinstance(value, float) and not 0 <= value <= 1:
+        raise ValueError(f'{text[:40]} is no share: write 0.05 or "5%"')
+    return _without_percent(value)
+
+
+GroupShare = Annotated[Formula, BeforeValidator(_share_or_formula)]
+
+
+class Large(Section):
+    """The weights above `above` come to at most `total`."""
+
+    above: Share
+    total: Share
+    others: Share | None = None  # the cap on all the rest; by default, `above`
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not (self.others or 0) <= self.above < self.total:
+            raise ValueError("`above` must be less than `total`, and `others` cannot be more than `above`")
+        return self
+
+    def impose(self, portfolio: Portfolio) -> None:
+        cap = portfolio.bounds.large = LargeCap(self.above, self.total, self.others or self.above)
+        portfolio.promise_anew("large", [Constraint(cap.name, "at most", cap.total, cap.sum_of)])
+
+
 class Limit(Section):
     max: Annotated[Formula, BeforeValidator(_without_percent)] | None = None
     min: Share | None = None  # smaller weights are raised to it
     drop_below: Share | None = None  # smaller weights are removed
+    large: Large | None = None
     group: Column | None = None
-    group_max: Share | None = None
+    group_min: GroupShare | None = None
+    group_max: GroupShare | None = None
     liquidity: Formula | None = None
     liquidity_ratio: Annotated[float, Field(ge=1)] | None = None  # of a weight to its share of `liquidity`
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
-        if bool(self.group) != bool(self.group_max) or bool(self.liquidity) != bool(self.liquidity_ratio):
-            raise ValueError("`group` goes with `group_max`, and `liquidity` with `liquidity_ratio`")
+        if bool(self.group) != bool(self.group_min or self.group_max):
+            raise ValueError("`group` goes with `group_max` or `group_min`")
+        if bool(self.liquidity) != bool(self.liquidity_ratio):
+            raise ValueError("`liquidity` goes with `liquidity_ratio`")
         if not self.model_fields_set:
             raise ValueError("give at least one limit")
         return self
@@ -54,7 +91,11 @@ class Limit(Section):
         if self.liquidity and self.liquidity_ratio:
             _cap_by_liquidity(portfolio, self.liquidity, self.liquidity_ratio)
         if self.group and self.group_max:
-            _cap_groups(portfolio, self.group, self.group_max)
+            cap_groups(portfolio, self.group, self.group_max)
+        if self.group and self.group_min:
+            floor_groups(portfolio, self.group, self.group_min)
+        if self.large:
+            self.large.impose(portfolio)
         bounds = portfolio.bounds
         bounds.floor, bounds.drop_below = self.min or bounds.floor, self.drop_below or bounds.drop_below
         if least := max(bounds.floor, bounds.drop_below):
@@ -71,12 +112,23 @@ def settle(portfolio: Portfolio, fitted: Floats) -> None:
     for kind, caps in bounds.caps.items():
         for at in np.flatnonzero((fitted > 0) & (fitted >= caps - TOLERANCE) & (caps < 1)).tolist():
             portfolio.note(at, f"held to the {kind} of {percent(caps[at])}")
+    if large := bounds.large:
+        for at in np.flatnonzero(np.abs(fitted - large.others) < TOLERANCE).tolist():
+            portfolio.note(at, f"held to {percent(large.others)} by the limit on large weights")
 
     def reason(at: int) -> str:
         closed = [kind for kind, caps in bounds.caps.items() if not caps[at]]
-        return f"its {closed[0]} is zero" if closed else f"its weight is below {percent(bounds.drop_below)}"
+        if closed:
+            return f"its {closed[0]} is zero"
+        return (
+            f"its weight is below {percent(bounds.drop_below)}"
+            if bounds.drop_below
+            else "the limits leave it no weight"
+        )
 
+    sizes = portfolio.weighted() if bounds.sizes is None else bounds.sizes
     portfolio.reweigh(fitted, reason)
+    bounds.sizes = sizes
 
 
 def _call_up(portfolio: Portfolio) -> None:
@@ -93,11 +145,11 @@ def _cap(portfolio: Portfolio, formula: Formula) -> None:
     caps = portfolio.bounds.caps["cap"] = portfolio.known_numbers(formula)
     if caps.max() > 1:
         raise ReviewError(f'a cap of {shown(caps.max())} is above 1: write 0.05 or "5%"')
-    # Where caps differ, this is the weight nearest to its own cap, scaled to the highest cap.
-    scales = caps / (caps.max() or 1)
-    portfolio.promise(
-        Constraint("Largest weight", "at most", caps.max(), lambda weights: _largest_ratio(weights, scales))
-    )
+    promises = [Constraint("Largest weight", "at most", caps.max(), np.max)]
+    if formula.columns:
+        name = "Largest weight as a share of its own cap"
+        promises.append(Constraint(name, "at most", 1, lambda weights: _largest_ratio(weights, caps)))
+    portfolio.promise_anew("cap", promises)
 
 
 def _cap_by_liquidity(portfolio: Portfolio, formula: Formula, ratio: float) -> None:
@@ -108,14 +160,6 @@ def _cap_by_liquidity(portfolio: Portfolio, formula: Formula, ratio: float) -> N
         Constraint(
             "Liquidity ratio", "at most", ratio, lambda weights: _largest_ratio(weights, shares), shown
         )
-    )
-
-
-def _cap_groups(portfolio: Portfolio, column: Formula, cap: float) -> None:
-    groups, name = list(portfolio.groups([column]).values()), f"Weight of one {column}"
-    portfolio.bounds.group_caps[name] = [(group, cap) for group in groups]
-    portfolio.promise(
-        Constraint(name, "at most", cap, lambda weights: max(weights[group].sum() for group in groups))
     )
 
 

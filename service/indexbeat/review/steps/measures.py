@@ -57,7 +57,7 @@ class Measure(Section):
         with np.errstate(all="ignore"):
             measured = self._measure(_History(portfolio, ages, returns, sizes))
         for name, values in zip(self.outputs, measured, strict=True):
-            portfolio.columns[name] = np.where(np.isfinite(values), values, np.nan)
+            portfolio.add_column(name, np.where(np.isfinite(values), values, np.nan))
 
     def _span(self) -> int:
         return self.days

@@ -112,6 +112,9 @@ class ReviewStep(Section):
                 _combine(portfolio, self.action)
             case _:
                 self.action.apply(portfolio)
+        # The groups of a `classify` are named by the rules, which therefore expect companies in each.
+        if self.top and self.per and all(key.columns[0] in portfolio.columns for key in self.per):
+            portfolio.warn_of_empty_groups(self.per, portfolio.candidates)
 
 
 def run_steps(steps: Sequence[ReviewStep], portfolio: Portfolio) -> Floats:
@@ -124,6 +127,11 @@ def run_steps(steps: Sequence[ReviewStep], portfolio: Portfolio) -> Floats:
                 raise
             except (ReviewError, CalculationError) as error:
                 raise StepFailed(f"{portfolio.label(f'step {number}')} ({step.title}): {error}") from None
+            except RecursionError:
+                cause = (
+                    "its formula and the defaults that it uses are nested too deeply: compute a part first"
+                )
+                raise StepFailed(f"{portfolio.label(f'step {number}')} ({step.title}): {cause}") from None
             portfolio.review.steps.append((portfolio.label(step.title), int(portfolio.chosen.sum())))
     return portfolio.final_weights()
 
@@ -163,12 +171,18 @@ class Sleeve(Section):
             yield self.name, fixed, [f"fixed at {percent(self.weight)}" if held else "" for held in fixed]
             return
         pool = portfolio.part(self.name, portfolio.chosen, portfolio.held)
+        within = portfolio.candidates
         if self.where:
-            pool.chosen &= np.nan_to_num(pool.numbers(self.where)) != 0
+            meets = np.nan_to_num(pool.numbers(self.where)) != 0
+            pool.chosen, within = pool.chosen & meets, within & meets
             if not pool.chosen.any():
                 raise ReviewError(f"no company is left for {self.name}, where {self.where}")
         sizes = pool.known_numbers(self.per_weight) if self.per_weight else pool.chosen.astype(float)
-        for label, group in pool.groups(self.per).items():
+        groups = pool.groups(self.per)
+        if self.per:
+            pool.chosen = sizes > 0
+            pool.warn_of_empty_groups(self.per, within)
+        for label, group in groups.items():
             if sizes[group].any():
                 name = f"{self.name} / {label}" if label else self.name
                 part_weights, reasons = self._part(portfolio, name, mask_of(group, len(sizes)))

@@ -18,6 +18,7 @@ class Top(Ranking):
     count: Count
     at_least: Count | None = None  # by default, `count`
     buffer: Count | None = None  # members ranked this high go before all others
+    entry: Count | None = None  # but any company ranked this high goes before those
     group: Column | None = None
     group_count: Count | None = None
     group_share: Share | None = None  # of the number selected
@@ -27,6 +28,8 @@ class Top(Ranking):
     def _consistent(self) -> Self:
         if (self.at_least or 0) > self.count or (self.buffer or self.count) < self.count:
             raise ValueError("`at_least` cannot be above `count`, nor `buffer` below it")
+        if (self.entry or 0) > self.count:
+            raise ValueError("`entry` cannot be above `count`")
         if bool(self.group) != bool(self.group_count or self.group_share):
             raise ValueError("`group` goes with `group_count` or `group_share`")
         return self
@@ -45,6 +48,8 @@ class Top(Ranking):
             passed_over = set(queue[: max(self.count, queue.index(taken[-1]))]).difference(taken)
             for at in passed_over:
                 places[at] += f", but {self.group} {labels[at]} is full"
+            for at in set(in_line[: self.count]).difference(taken, passed_over):
+                places[at] += ", but members within the buffer go first"
             for at in set(taken).intersection(in_line[self.count : self.buffer or 0]):
                 places[at] += ", kept as a member" if portfolio.companies.held[at] else ""
             picked += filter(set(taken).__contains__, in_line)
@@ -57,7 +62,7 @@ class Top(Ranking):
 
     def _members_first(self, queue: list[int], held: Floats) -> list[int]:
         staying = [at for at in queue[: self.buffer or 0] if held[at]]
-        return list(dict.fromkeys(staying + queue))
+        return list(dict.fromkeys(queue[: self.entry or 0] + staying + queue))
 
     def _pick(self, queue: list[int], labels: Sequence[str], within: str) -> list[int]:
         """The largest number of companies for which the group limits can hold."""

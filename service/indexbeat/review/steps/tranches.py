@@ -63,7 +63,9 @@ def _drifted(review: Proceedings, path: str, count: int) -> Floats:
     """A row for each tranche. The value of a company that has left goes to the rest of its tranche."""
     companies, previous = review.companies, review.previous
     if not previous or path not in previous.tranches:
+        review.goes_on_from(None, f"the sleeve {path}")
         return np.zeros((count, len(companies)))
+    review.goes_on_from(previous.rebalance_date, f"the sleeve {path}")
     if len(stored := previous.tranches[path]) != count:
         raise ReviewError(
             f"the review of {previous.rebalance_date} left {len(stored)} tranches, not {count}: "
@@ -75,7 +77,7 @@ def _drifted(review: Proceedings, path: str, count: int) -> Floats:
         review.warnings.append(f"{path}: no close by {since}, so no drift, for {some(unpriced)}")
     values = [{name: weight * growth.get(name, 1) for name, weight in one.items()} for one in stored]
     grown = np.array([companies.spread(one, dated) for one in values])
-    staying = grown * (companies.listed & ~companies.departed)
+    staying = grown * companies.universe
     kept = staying.sum(axis=1)
     return np.asarray(
         staying * (np.array([sum(one.values()) for one in values]) / np.where(kept > 0, kept, 1))[:, None]
