@@ -6,7 +6,7 @@ from datetime import date
 
 import pytest
 
-from tests.support.books import append, write_book
+from tests.support.books import append, strategy, write_book
 from tests.support.closing import edit, index_table
 from tests.support.operating import HOURLY, MONDAY_NIGHT, alerts, close_of, follow, past_the_close, run, trade
 from tests.support.service import running
@@ -62,6 +62,17 @@ async def held_level(service, book):
     await service.advance_to("2026-03-03T16:00:00Z")
 
 
+async def barrier_hit(service, book):
+    terms = 'underlying = "TWO"\nexposure = 2\nbarrier = "2%"'
+    (book / "indices/twice.toml").write_text(strategy("TWICE", terms))
+    await service.advance_to("2026-03-03T15:00:00Z")
+    await service.trade(A=95)
+    await service.advance_to("2026-03-03T15:40:00Z")
+    await service.trade(A=100)
+    await service.advance_to("2026-03-03T15:50:00Z")
+    return "barrier_hit"
+
+
 async def no_trouble(service, book):
     pass
 
@@ -78,6 +89,7 @@ TROUBLES = {
     "resume": (suspended, "TWO --reason TEXT"),
     "review": (no_trouble, "BOOK two --dry-run"),
     "suspend": (no_trouble, ""),
+    "withdraw": (barrier_hit, ""),
 }
 
 
@@ -94,7 +106,7 @@ async def test_the_runbooks_command_works_and_ends_the_alert(service, tmp_path, 
     kind = await trouble(service, tmp_path)
     assert not kind or await alerts(service, kind)
     day = "2026-03-02" if trouble is edited_close else "2026-03-03"
-    given = {"BOOK": tmp_path, "mybook": tmp_path, "DATE": day, "EX3N": "TWO"}
+    given = {"BOOK": tmp_path, "mybook": tmp_path, "DATE": day, "EX3N": "TWO", "INDEX": "TWICE"}
     words = shlex.split(advice if " " in advice else f"{advice} {arguments}")
     result = await run(service, *(given.get(word, word) for word in words))
     assert result.code == 0, result.err
@@ -102,7 +114,9 @@ async def test_the_runbooks_command_works_and_ends_the_alert(service, tmp_path, 
     assert await alerts(service, kind) == []
 
 
-@pytest.mark.parametrize("trouble", [held_close, no_prices, late_split, edited_close, new_index, suspended])
+@pytest.mark.parametrize(
+    "trouble", [held_close, no_prices, late_split, edited_close, new_index, suspended, barrier_hit]
+)
 async def test_the_alerts_own_command_ends_it(service, tmp_path, trouble):
     await follow(service, kind := await trouble(service, tmp_path))
     assert await alerts(service, kind) == []

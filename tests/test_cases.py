@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from collections import Counter
 from fractions import Fraction
 from math import prod
@@ -13,11 +14,16 @@ import pytest
 
 from benchmarks.processes import INDEXBEAT
 from tests.support.books import history
+from tests.support.closing import rows, succeeds
 from tests.support.shared import long, shared
 
 CASES = (
     "dow-daily", "dow-intraday", "futures-roll", *long("global-intraday"),
     "hedged", "solactive-exercise", "ties", "total-return", "twelve-decimals",
+)  # fmt: skip
+STRATEGY_CASES = (
+    "sofr-index", "estr-index", "leveraged", "leveraged-euro", "short", "decrement", "volatility-target",
+    "barrier",
 )  # fmt: skip
 
 
@@ -26,6 +32,20 @@ def test_the_levels_are_the_known_ones(case):
     command = [sys.executable, shared("cases/check"), shlex.quote(INDEXBEAT), case]
     checked = subprocess.run(command, capture_output=True, text=True)
     assert checked.stdout.startswith("ok"), checked.stdout + checked.stderr
+
+
+@pytest.mark.parametrize("case", STRATEGY_CASES)
+def test_a_strategy_has_the_published_levels(case):
+    """In this process, since the command's start would be most of the time."""
+    folder = shared(f"cases/{case}")
+    tolerance, ticks = tomllib.loads((folder / "case.toml").read_text())["tolerance"], folder / "ticks.csv"
+    job = ("replay", folder / "book", ticks) if ticks.exists() else ("history", folder / "book")
+    found = {row[0]: row[2] for row in rows(succeeds(*job).out)}
+    known = {row[0]: row[2] for row in rows((folder / "expected.csv").read_text())}
+    if tolerance:
+        found = {day: pytest.approx(float(level), rel=tolerance) for day, level in found.items()}
+        known = {day: float(level) for day, level in known.items()}
+    assert known and known == {day: found.get(day) for day in known}
 
 
 def table(path):
@@ -50,9 +70,9 @@ def growth_of_a_share(offer, closes, reinvests):
 def test_the_actions_case_agrees_once_its_weights_undo_the_offers_after_their_fixing_dates(tmp_path):
     """Its answers let fixed shares follow splits alone, where ours follow rights issues and buybacks too."""
     book = shutil.copytree(shared("cases/actions/book"), tmp_path / "book", copy_function=shutil.copyfile)
-    rows, closes = table(book / "compositions.csv"), table(book / "closes.csv")
+    members, closes = table(book / "compositions.csv"), table(book / "closes.csv")
     offers = [one for one in table(book / "actions.csv") if one["type"] in ("rights", "buyback")]
-    weighted, totals = [row for row in rows if row["fixing_date"]], Counter()
+    weighted, totals = [row for row in members if row["fixing_date"]], Counter()
     for row in weighted:
         row["weight"] = Fraction(row["weight"]) / prod(
             growth_of_a_share(one, closes, reinvests=row["family"] != "basket")
@@ -63,7 +83,7 @@ def test_the_actions_case_agrees_once_its_weights_undo_the_offers_after_their_fi
     for row in weighted:
         row["weight"] = f"{float(row['weight'] / totals[row['family'], row['date']]):.15f}"
     (book / "compositions.csv").write_text(
-        "\n".join(",".join(row) for row in [rows[0], *map(dict.values, rows)])
+        "\n".join(",".join(row) for row in [members[0], *map(dict.values, members)])
     )
     known = {
         (one["date"], one["index"]): float(one["level"])

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from datetime import date, timedelta
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import typer
 
 from benchmarks.processes import free_port
 from indexbeat.cli.app import app
-from tests.support.books import closed
+from tests.support.books import append, closed, history
 from tests.support.commands import indexbeat
 from tests.support.shared import ROOT
 
@@ -90,6 +91,21 @@ def test_the_indicative_nav_works_as_printed(tmp_path, monkeypatch):
     section = (ROOT / "docs/import.md").read_text().partition("\n## Indicative NAV")[2].partition("\n## ")[0]
     levels = re.findall(r",fund,([\d.]+),", run_in_process(section))
     assert levels and levels == re.findall(r"`(\d+\.\d{4})`", section)
+
+
+def test_the_strategy_page_and_each_of_its_recipes_work_as_printed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, family = (ROOT / "docs/strategies.md").read_text(), tmp_path / "levered/indices/twice.toml"
+    assert re.findall(r",TWICE,([\d.]+),", run_in_process(page)) == re.findall(r"`(\d+\.\d\d)`", page)
+    earlier = (f"{date(2026, 3, 4) - timedelta(days)},{199 + days % 3}" for days in range(100))
+    append(tmp_path / "levered/closes.csv", *earlier)
+    append(tmp_path / "levered/interest_rates.csv", "2026-03-06,EFFR,4.5")
+    first, tables = family.read_text(), re.findall(r"```toml\n(.*?)```", page, re.S)
+    texts = [first.partition("[strategy]")[0] + table for table in tables[:-1]] + [first, first + tables[-1]]
+    mondays = {
+        (family.write_text(text), history(family.parents[1]))[1]["2026-03-09", "TWICE"] for text in texts
+    }
+    assert len(mondays) == 8
 
 
 def worked_table():

@@ -169,7 +169,7 @@ groups:
           runbook: docs/runbook.md#indexbeatdeliveryincomplete
 
       - alert: IndexbeatPriceDoubted
-        expr: max by (kind) (indexbeat_alerts{kind=~"price_gap|close_doubted"}) > 0
+        expr: max by (kind) (indexbeat_alerts{kind=~"price_gap|close_doubted|barrier_hit"}) > 0
         for: 1m
         labels: { severity: warning }
         annotations:

@@ -146,3 +146,21 @@ async def test_after_a_restore_even_a_slightly_other_level_waits_for_a_person(re
     await restored.post("/v1/closes", pushed(A=105.01, B=50.5))
     assert await revisions(restored) == [(1, "206.00")]
     assert "TWO at 206.01 was published as 206.00" in (await alerts(restored, "close_held"))[0]
+
+
+async def test_a_lost_close_that_would_now_rest_on_fallbacks_waits_for_a_person(book, redis_url):
+    (book / "indexbeat.toml").write_text(FORGETFUL)
+    async with running(book, redis_url, MONDAY_NIGHT) as service:
+        await trade(service, 3, A=104, B=50)
+        await service.advance_to("2026-03-03T21:00:30Z")
+        back_up(book)
+        await service.post("/v1/closes", pushed(A=104.05, B=50))
+        append(book / "closes.csv", "2026-03-04,105,50")
+        await past_the_close(service, 4)
+    restore(book)
+    async with running(book, redis_url, "2026-03-04T23:00:00Z") as service:
+        assert (
+            "before the ledger was restored, and now lacks A, B" in (await alerts(service, "close_held"))[0]
+        )
+        await service.post("/v1/closes", pushed(A=104.05, B=50))
+        assert await revisions(service) == [(2, "204.05"), (1, "205.00")]

@@ -19,6 +19,7 @@ from tests.support.commands import indexbeat, started
 
 RAFI = {f"{stem}{end}" for stem in ("RMFCTDU", "RAMFCTD", "RMFCTDE") for end in "TPN"}
 SIXTEEN = {"HAPYUTR", "BHS40NTR", "CONCCWT", "RPARTR", "RMFCTDGT", "RMFCTDGP", "RMFCTDGH", *RAFI}
+SHOWN = {*SIXTEEN, "HAPY2X", "HAPYD5"}
 
 
 @pytest.fixture(scope="module")
@@ -96,22 +97,20 @@ def test_the_demo_hurries_through_nights_and_weekends():
     assert list(map(time_text, times)) == ["2026-03-06T20:59:59Z", "2026-03-09T13:34:58Z"]
 
 
-def test_the_demo_serves_all_sixteen_live_and_moving_and_cleans_up(tmp_path):
+def test_the_demo_serves_the_guidelines_and_two_strategies_live_and_moving_and_cleans_up(tmp_path):
     scratch = tmp_path / "tmp"
     scratch.mkdir()
     with started("demo", log=tmp_path / "log", env={**os.environ, "TMPDIR": str(scratch)}) as demo:
 
         def levels():
             return {
-                one["index"]: one
-                for one in demo.request("/v1/levels")[1]["levels"]
-                if one["index"] in SIXTEEN
+                one["index"]: one for one in demo.request("/v1/levels")[1]["levels"] if one["index"] in SHOWN
             }
 
         wait_for(lambda: f"indexbeat watch --url {demo.url}" in demo.log.read_text())
         first = levels()
         wait_for(lambda: all(one["level"] != first[name]["level"] for name, one in levels().items()))
-        assert {name: one["status"] for name, one in first.items()} == dict.fromkeys(SIXTEEN, "live")
+        assert {name: one["status"] for name, one in first.items()} == dict.fromkeys(SHOWN, "live")
         assert {parse_time(one["time"]) % (15 * SECOND) for one in first.values()} == {0}
         assert demo.request("/v1/indices/HAPYUTR")[1]["simulated"] is True
         assert "SIMULATED" in demo.log.read_text()

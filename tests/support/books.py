@@ -39,6 +39,14 @@ def write_book(folder, families=None, settings=None, **tables):
     return folder
 
 
+def strategy(index, terms, start="2026-03-02", head="interval = 3600\nrounding = { level = 4 }"):
+    """A strategy family's file."""
+    return (
+        f'formula = "strategy"\ncalendar = "XNYS"\nstart_date = {start}\nstart_level = 1000\n{head}\n'
+        f'[[index]]\nid = "{index}"\ncurrency = "USD"\nreturn = "gross"\n[strategy]\n{terms}\n'
+    )
+
+
 def append(path, *rows):
     with path.open("a") as file:
         file.writelines(f"{row}\n" for row in rows)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from indexbeat.errors import CalculationError
 from indexbeat.methodology.kinds.interface import TermsLayout, Valuation
 from indexbeat.methodology.rebalance import rebalanced, without_departed
+from indexbeat.methodology.strategy import hits_text
 from indexbeat.methodology.transition import next_step
 from indexbeat.model.composition import Composition, Rebalance
 from indexbeat.model.family import Index
@@ -12,7 +13,7 @@ from indexbeat.model.instrument import Instrument
 from indexbeat.model.reference_data import ProForma
 from indexbeat.numeric.exact import short_text
 from indexbeat.store.ledger.records import OpeningCause, StoredClosing, StoredOpening
-from indexbeat_publishers.files.layout import Heading, MemberRows, terms_rows
+from indexbeat_publishers.files.layout import Heading, MemberRows, terms_rows, terms_text
 
 
 class FamilyRows:
@@ -36,7 +37,13 @@ class FamilyRows:
             notes |= dict.fromkeys(flagged.intersection(members), note)
         for index in self._with_baskets(stored):
             heading = Heading(stored.day, stored.family, index, stored.revision)
-            yield from self._members.held(heading, stored.opening.baskets[index.id], marks, notes)
+            own = notes
+            if terms := stored.opening.terms.get(
+                index.id
+            ):  # its level is not its basket's, and the row says so
+                text = terms_text(stored.family, index, terms)
+                own = {one: "; ".join(filter(None, (notes.get(one), text))) for one in members}
+            yield from self._members.held(heading, stored.opening.baskets[index.id], marks, own)
 
     def terms(self, stored: StoredOpening, layout: TermsLayout) -> Iterator[str]:
         for index in stored.family.indices:
@@ -49,7 +56,13 @@ class FamilyRows:
         for index in self._with_baskets(stored):
             heading = Heading(closing.day, closing.family, index, closing.revision)
             basket = stored.opening.baskets[index.id]
-            yield from self._members.held(heading, basket, closing.inputs, closing.fallbacks)
+            notes = closing.fallbacks
+            if hits := closing.inputs.hits.get(index.id):
+                notes = {
+                    one: "; ".join(filter(None, (notes.get(one), f"hits={hits_text(hits)}")))
+                    for one in basket.members
+                }
+            yield from self._members.held(heading, basket, closing.inputs, notes)
 
     def pro_forma(self, coming: ProForma, stored: StoredOpening) -> Iterator[str]:
         marks, composition, held = coming.marks, coming.rebalance.composition, stored.opening.members()

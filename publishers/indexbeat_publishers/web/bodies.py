@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Collection, Iterable, Mapping
+from datetime import date
 from decimal import Decimal, InvalidOperation
 from itertools import islice
 from typing import Any
@@ -21,6 +22,7 @@ MOST_REFUSALS_LISTED = 1000
 PRICE_RULE = "must be a number from 0.000001 to 1e12"
 _PATIENCE_S = 5
 _MOST_DIGITS = 26
+_OLDEST = date(1970, 1, 1)
 
 REASON: Schema = {"type": "string", "minLength": 1, "maxLength": MAX_REASON_LENGTH}
 PRICE: Schema = {"type": ["number", "string"]}
@@ -35,6 +37,36 @@ OUTCOME = record(
         )
     ),
 )
+
+
+class RefusedItem(ValueError):
+    def __init__(self, reason: RefusalReason, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+def refusal(position: int, error: ValueError) -> Refusal:
+    return Refusal(
+        position, error.reason if isinstance(error, RefusedItem) else RefusalReason.MALFORMED, str(error)
+    )
+
+
+def name_and_day(item: Any, key: str, others: Collection[str]) -> tuple[str, date]:
+    keys = ["date", key, *others]
+    if not isinstance(item, dict):
+        raise ValueError(f"each item is an object with {', '.join(keys[:3])}")
+    for unknown in item.keys() - keys:
+        raise ValueError(
+            f"unknown key {unknown[:40]!r}{did_you_mean(unknown, keys) or ': use ' + ', '.join(keys)}"
+        )
+    if not isinstance(name := item.get(key), str):
+        raise ValueError(f"`{key}` must be text")
+    try:
+        if (day := date.fromisoformat(item.get("date", ""))) >= _OLDEST:
+            return name, day
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name[:80]}: `date` must be a date such as 2026-03-16")
 
 
 def order_schema(required: Mapping[str, Schema] | None = None, **optional: Schema) -> Schema:
@@ -97,15 +129,15 @@ async def status_after(writing: Awaitable[None]) -> int:
 def outcome(items: list[Any], key: str, accepted: int, refusals: Iterable[Refusal]) -> dict[str, Any]:
     """`key` is the field that names an item's symbol."""
     listed = []
-    for refusal in islice(refusals, MOST_REFUSALS_LISTED):
-        item = items[refusal.position]
+    for one in islice(refusals, MOST_REFUSALS_LISTED):
+        item = items[one.position]
         symbol = item.get(key) if isinstance(item, dict) else None
         listed.append(
             {
-                "position": refusal.position,
+                "position": one.position,
                 "symbol": _encodable(symbol[:80]) if isinstance(symbol, str) else None,
-                "reason": refusal.reason,
-                "message": _encodable(refusal.message),
+                "reason": one.reason,
+                "message": _encodable(one.message),
             }
         )
     unlisted = len(items) - accepted - len(listed)

@@ -132,6 +132,6 @@ def _last_close(timeline: Timeline, family: Family, members: Members, since: dat
     }
     days = [_last_close(timeline, book.families[owner], (), date.min) for owner in inner]
     if all(map(is_cash, names)):  # it runs for as long as its rates give it interest
-        rates = filter(None, map(book.interest.get, named_rates(family)))
-        days += [timeline.day_after(family, one.days[-1]) for one in rates]
+        rates = map(book.interest.get, named_rates(family))  # one that the book lacks fails the next day
+        days += [timeline.day_after(family, one.days[-1]) if one else date.max for one in rates]
     return max([*days, *filter(None, map(book.closes.last_day.get, names))], default=date.min)

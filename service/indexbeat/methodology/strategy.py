@@ -79,4 +79,4 @@ class StrategyDay:
 
 
 def hits_text(hits: int) -> str:
-    return "the level reached zero" if hits == AT_ZERO else str(hits)
+    return "to zero" if hits == AT_ZERO else str(hits)

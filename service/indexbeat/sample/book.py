@@ -17,6 +17,7 @@ from indexbeat.sample.companies import COUNTRIES, Security, securities
 from indexbeat.sample.members import DRAWS
 from indexbeat.sample.prices import SHOWN_ACTIONS, ActionRow, Walk, fixing_rows
 from indexbeat.sample.shipped import as_sample, shipped_families
+from indexbeat.sample.strategies import strategy_files
 
 HOME_EXCHANGE = "XNYS"
 _SEED = 16
@@ -67,6 +68,7 @@ def sample_files(today: date, sessions: int) -> dict[str, str]:
         SETTINGS_FILE: _SETTINGS,
         **{f"indices/{name}.toml": text for name, text in families.items()},
         **{f"{name}.csv": text for name, text in tables.items()},
+        **strategy_files(start, days),
     }
 
 

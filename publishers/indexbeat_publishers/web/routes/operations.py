@@ -25,6 +25,7 @@ from indexbeat_publishers.web.turns import Turns
 _OPERATOR_EVENTS = (
     *(SUSPENDED, RESUMED, "restated", "basket_revised", "day_called_off"),
     *("price_released", "price_overridden", "level_released", "closes_pushed", "fixings_pushed"),
+    *("interest_rates_pushed", "barrier_hit", "barrier_withdrawn"),
 )
 _MOST_EVENTS = 50
 _MOST_FALLBACKS = 20

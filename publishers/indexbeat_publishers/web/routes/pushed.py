@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from datetime import date
 from fractions import Fraction
 from functools import partial
@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 
 from aiohttp import web
 
-from indexbeat.book.problems import did_you_mean
 from indexbeat.book.tables import cells
 from indexbeat.intraday.guard.holds import Hold
 from indexbeat.intraday.guard.rows import Row
 from indexbeat.intraday.guard.symbols import UNKNOWN
-from indexbeat.intraday.intake import Refusal, RefusalReason
+from indexbeat.intraday.intake import RefusalReason
 from indexbeat.methodology.plausibility import Cause
 from indexbeat.model.day_prices import DayPrices, merged
 from indexbeat.model.fx import FxRate, is_outright
@@ -28,18 +27,11 @@ from indexbeat_publishers.web import bodies
 from indexbeat_publishers.web.routing import Route, Site, json_response
 from indexbeat_publishers.web.schemas import DATE, TEXT, listing
 
-_OLDEST = date(1970, 1, 1)
 _ITEMS_A_TURN = 500  # so that a large body does not hold up a level
 _EXAMPLES = {
     "closes": '{"date":"2026-03-16","instrument":"KO","close":61.2}',
     "fixings": '{"date":"2026-03-16","pair":"EUR/USD","rate":1.0872}',
 }
-
-
-class _Refused(ValueError):
-    def __init__(self, reason: RefusalReason, message: str) -> None:
-        super().__init__(message)
-        self.reason = reason
 
 
 class _Pushed(NamedTuple):
@@ -48,15 +40,17 @@ class _Pushed(NamedTuple):
 
 
 def _close(site: Site, item: Any) -> _Pushed:
-    name, day = _name_and_day(item, "instrument", ("close", "open"))
+    name, day = bodies.name_and_day(item, "instrument", ("close", "open", "force"))
     catalogue, now_ns = site.service.catalogue, site.service.clock.now_ns()
     if (instrument := catalogue.instruments.get(name)) is None:
-        raise _Refused(RefusalReason.UNKNOWN_SYMBOL, f"{name[:80]!r} is not in the instruments table")
+        raise bodies.RefusedItem(
+            RefusalReason.UNKNOWN_SYMBOL, f"{name[:80]!r} is not in the instruments table"
+        )
     sessions = catalogue.outlook.sessions.get(instrument.exchange, {})
     if day > utc_day(now_ns) + ONE_DAY or (day in sessions and sessions[day].open_ns > now_ns):
-        raise _Refused(RefusalReason.FUTURE, f"{name}: the session of {day} has not opened")
+        raise bodies.RefusedItem(RefusalReason.FUTURE, f"{name}: the session of {day} has not opened")
     if day not in sessions and day > min(sessions, default=date.max):
-        raise _Refused(
+        raise bodies.RefusedItem(
             RefusalReason.OUTSIDE_SESSION, f"{name}: {instrument.exchange} has no session on {day}"
         )
     close = _number(name, item, "close")
@@ -66,15 +60,15 @@ def _close(site: Site, item: Any) -> _Pushed:
 
 
 def _fixing(site: Site, item: Any) -> _Pushed:
-    text, day = _name_and_day(item, "pair", ("rate", "forward"))
+    text, day = bodies.name_and_day(item, "pair", ("rate", "forward", "force"))
     if site.context.intake.guard.symbols.slot(pair := cells.pair(text[:40])) == UNKNOWN:
-        raise _Refused(RefusalReason.UNKNOWN_SYMBOL, f"the book uses neither currency of {pair}")
+        raise bodies.RefusedItem(RefusalReason.UNKNOWN_SYMBOL, f"the book uses neither currency of {pair}")
     if day > utc_day(site.service.clock.now_ns()):
-        raise _Refused(RefusalReason.FUTURE, f"{pair}: {day} is in the future")
+        raise bodies.RefusedItem(RefusalReason.FUTURE, f"{pair}: {day} is in the future")
     rate = _number(pair, item, "rate")
     forward = None if item.get("forward") is None else _number(pair, item, "forward")
     if forward and not is_outright(rate, forward):
-        raise _Refused(
+        raise bodies.RefusedItem(
             RefusalReason.BAD_PRICE,
             f"{pair}: the forward is far from the rate: give the outright, not points",
         )
@@ -82,27 +76,9 @@ def _fixing(site: Site, item: Any) -> _Pushed:
     return _Pushed(day, DayPrices(fixings={pair: FxRate(rate, fixing_time(day), forward)}))
 
 
-def _name_and_day(item: Any, key: str, numbers: Collection[str]) -> tuple[str, date]:
-    keys = ["date", key, *numbers, "force"]
-    if not isinstance(item, dict):
-        raise ValueError(f"each item is an object with {', '.join(keys[:3])}")
-    for unknown in item.keys() - keys:
-        raise ValueError(
-            f"unknown key {unknown[:40]!r}{did_you_mean(unknown, keys) or ': use ' + ', '.join(keys)}"
-        )
-    if not isinstance(name := item.get(key), str):
-        raise ValueError(f"`{key}` must be text")
-    try:
-        if (day := date.fromisoformat(item.get("date", ""))) >= _OLDEST:
-            return name, day
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(f"{name[:80]}: `date` must be a date such as 2026-03-16")
-
-
 def _number(name: str, item: dict[str, Any], key: str) -> Fraction:
     if (value := bodies.usable_price(item.get(key))) is None:
-        raise _Refused(RefusalReason.BAD_PRICE, f"{name}: `{key}` {bodies.PRICE_RULE}")
+        raise bodies.RefusedItem(RefusalReason.BAD_PRICE, f"{name}: `{key}` {bodies.PRICE_RULE}")
     return Fraction(value)
 
 
@@ -125,7 +101,9 @@ def _check(site: Site, item: dict[str, Any], name: str, kind: TickKind, day: dat
         if is_later and cause is Cause.SPLIT:
             return
         looks = Hold(cause, reference, now_ns, row, row).describe(row)
-        raise _Refused(RefusalReason.BAD_PRICE, f'{name}: {looks}; if it is right, send it with "force":true')
+        raise bodies.RefusedItem(
+            RefusalReason.BAD_PRICE, f'{name}: {looks}; if it is right, send it with "force":true'
+        )
 
 
 def _vouched(day: date, prices: DayPrices) -> Event:
@@ -156,8 +134,7 @@ async def _post(
             if item.get("force") is True:
                 forced[day].append(prices)
         except ValueError as error:
-            reason = error.reason if isinstance(error, _Refused) else RefusalReason.MALFORMED
-            refusals.append(Refusal(position, reason, str(error)))
+            refusals.append(bodies.refusal(position, error))
 
     def store(now_ns: int) -> None:
         with site.service.ledger.write(now_ns, "observation", grant.name) as writer:

@@ -114,12 +114,14 @@ class CloseCheck:
         tolerance = settings.tolerance_bp * _BASIS_POINT
         if sum(one.share for one in stakes) <= tolerance:
             stakes = [one for one in stakes if one.doubt.grave and not one.doubt.is_stale]
-        live = {day for day in {one.doubt.day for one in stakes} if was_running(self._end_ns(closed, day))}
-        alerted = [one for one in stakes if one.doubt.day in live]
+        days = [one.doubt.counts_on or one.doubt.day for one in stakes]
+        live = {day for day in set(days) if was_running(self._end_ns(closed, day))}
+        alerted = [one for one, day in zip(stakes, days, strict=True) if day in live]
+        warned = [one for one, day in zip(stakes, days, strict=True) if day not in live]
         holds = (
             settings.on_doubt == "hold" and sum(one.share for one in alerted if one.doubt.grave) > tolerance
         )
-        return Assessment(holds, alerted, [one for one in stakes if one.doubt.day not in live])
+        return Assessment(holds, alerted, warned)
 
     def without_doubts(self, market: Market, first: date, before: date) -> Market:
         """The market with a best guess in place of each gravely doubtful price of those days."""

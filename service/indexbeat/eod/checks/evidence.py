@@ -39,7 +39,7 @@ class Heard:
 
 
 def acceptance(day: date, doubts: Collection[Doubt]) -> Event:
-    rows = [[doubt.symbol, None if doubt.is_stale else doubt.day, doubt.price] for doubt in doubts]
+    rows = [[doubt.symbol, None if doubt.is_carried else doubt.day, doubt.price] for doubt in doubts]
     return Event(ACCEPTED, day.isoformat(), {"inputs": rows})
 
 
@@ -90,8 +90,8 @@ class EvidenceRecord:
         )
 
     def is_accepted(self, doubt: Doubt) -> bool:
-        """A stale price that was accepted once stays so for as long as it stands."""
-        days = (doubt.day.isoformat(), None) if doubt.is_stale else (doubt.day.isoformat(),)
+        """A stale price or a rate that was accepted once stays so for as long as it stands."""
+        days = (doubt.day.isoformat(), None) if doubt.is_carried else (doubt.day.isoformat(),)
         return any((doubt.symbol, day, doubt.price) in self._accepted for day in days)
 
     def was_running(self, time_ns: int) -> bool:

@@ -27,9 +27,8 @@ def interest_stakes(interest: Mapping[str, RateSeries], closed: ClosedDay) -> It
         if series and level and (last := _belied_by(series, fixing)):
             points = float(abs((fixing.percent - last.percent) * points_a_percent))
             cause = f"is far from the rate of {last.day}, {short_text(last.percent)}%"
-            doubt = Doubt(
-                str(fixing), closed.opening.day, f"{short_text(fixing.percent)}%", cause, points / level
-            )
+            percent, next_day = f"{short_text(fixing.percent)}%", closed.night.opening.day
+            doubt = Doubt(str(fixing), closed.opening.day, percent, cause, points / level, counts_on=next_day)
             yield from [Stake(doubt, index.id, points / level, points)] if points else ()
 
 

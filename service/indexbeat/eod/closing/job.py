@@ -11,7 +11,7 @@ from indexbeat.eod.checks.close_check import CloseCheck, doubted_event, held_tex
 from indexbeat.eod.checks.stakes import Stake, listed, ranked
 from indexbeat.eod.close_day import close_day
 from indexbeat.eod.closing.fallbacks import fallback_events
-from indexbeat.eod.closing.inputs import SETTLE_NS, DayInputs
+from indexbeat.eod.closing.inputs import NOT_WM, SETTLE_NS, DayInputs
 from indexbeat.eod.closing.recovery import ClosedBefore
 from indexbeat.eod.drafts import (
     ClosingDraft,
@@ -151,7 +151,9 @@ class ClosingJob:
             draft_close(eod.book, closed, run.inputs),
             draft_roll(timeline, closed, OpeningCause.ROLL),
         )
-        replaced = list(run.before.stakes(closed))
+        replaced = list(
+            run.before.stakes(closed, [name for name, how in closing.fallbacks.items() if how != NOT_WM])
+        )
         stakes = ranked([*self.check.stakes(timeline, closed), *replaced])
         # However little it differs, a published close gives way to one from fewer inputs only on an order.
         if (assessment := self.check.assess(closed, stakes)).holds or (

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from fractions import Fraction
@@ -19,7 +19,7 @@ from indexbeat.model.levels import Level
 from indexbeat.store.codecs.streams import StreamPosition, decode_levels
 from indexbeat.store.ledger.records import RECOVERED, Event
 from indexbeat.store.store import Store
-from indexbeat.text.wording import counted
+from indexbeat.text.wording import counted, some
 
 _REASON = "the ledger was restored from a backup"
 _log = logging.getLogger(__name__)
@@ -96,21 +96,20 @@ class ClosedBefore:
                 one.index for one in eod.ledger.latest_closes(eod.ledger.last_ids()[2]) if one.day > day
             }
 
-    def stakes(self, closed: ClosedDay) -> Iterator[Stake]:
+    def stakes(self, closed: ClosedDay, fallbacks: Collection[str]) -> Iterator[Stake]:
         """The inputs that were lost may have been the better ones."""
         for index, level in closed.levels.items():
             if (published := self._levels.get(index, level)) != level:
                 points = float(abs(Fraction(level) - Fraction(published)))
                 share = points / (abs(float(published)) or 1)
-                doubt = Doubt(
-                    index,
-                    self._day,
-                    level,
-                    f"was published as {published} before the ledger was restored",
-                    share,
-                )
-                if not self._eod.evidence.is_accepted(doubt):
-                    yield Stake(doubt, index, share, points)
+                cause = f"was published as {published} before the ledger was restored"
+            elif fallbacks and index in self._passed and index not in self._levels:
+                points, share = 0, 0  # what was published is lost, so nothing can be set against it
+                cause = f"was published before the ledger was restored, and now lacks {some(fallbacks)}"
+            else:
+                continue
+            if not self._eod.evidence.is_accepted(doubt := Doubt(index, self._day, level, cause, share)):
+                yield Stake(doubt, index, share, points)
 
     def to_publish(self, levels: Sequence[Level]) -> list[Level]:
         """One that stands needs no new revision. One that Redis no longer has may have differed."""
