@@ -18,7 +18,7 @@ from indexbeat_feeds.alpaca.options import AlpacaOptions
 from indexbeat_feeds.massive.codec import MassiveCodec
 from indexbeat_feeds.massive.options import MassiveOptions
 from indexbeat_publishers.encoding import EncodedBatch
-from indexbeat_publishers.fix.entries import EncodedRows
+from indexbeat_publishers.fix.market.entries import EncodedRows
 from tests.support.books import FAMILY, write_book
 from tests.support.codecs import CLOSE, OPEN
 from tests.support.commands import indexbeat

@@ -5,21 +5,24 @@ import logging
 import socket
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from indexbeat.errors import IndexbeatError
 from indexbeat.intraday.adapters import PublisherContext
 from indexbeat.runtime.dispatch.dispatcher import Listener
 from indexbeat.runtime.listening import listen
 from indexbeat.store.codecs.streams import LevelEntry
+from indexbeat.store.errors import LedgerUnavailable
 from indexbeat.store.ledger.checkpoints import Checkpoints
 from indexbeat_publishers.fix.admission import Admission
 from indexbeat_publishers.fix.connection import FixConnection, Shared
-from indexbeat_publishers.fix.entries import EncodedUpdates
+from indexbeat_publishers.fix.market.entries import EncodedUpdates
 from indexbeat_publishers.fix.metrics import metrics_of
 from indexbeat_publishers.fix.options import FixOptions
 from indexbeat_publishers.fix.session import LOGON_WAIT_S
 from indexbeat_publishers.fix.tls import server_tls
 
+_WATCH_S = 1
 _log = logging.getLogger(__name__)
 
 
@@ -53,12 +56,21 @@ class Acceptor:
             )
             _log.info("accepting FIX 4.4 on %s, port %d", *self._listener.getsockname()[:2])
             try:
-                await asyncio.Future()
+                await self._watch_checkpoints()
             finally:
                 server.close()
                 for task in self._connections.values():
                     task.cancel()
                 await asyncio.gather(*self._connections.values(), return_exceptions=True)
+
+    async def _watch_checkpoints(self) -> None:
+        """A reset or a logon elsewhere ends a session here, however quiet it is."""
+        while True:
+            await asyncio.sleep(_WATCH_S)
+            if held := {one.checkpoint: one for one in self._connections if one.checkpoint}:
+                with suppress(LedgerUnavailable):
+                    for checkpoint in await self._shared.checkpoints.lost(list(held)):
+                        held[checkpoint].give_up()
 
     def _on_connection(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if self._make_room():

@@ -24,12 +24,12 @@ class Admission:
         self._senders = senders
         self.logged_on: set[str] = set()
 
-    def enter(self, sender: str, grant: Grant | None) -> Grant:
+    def enter(self, sender: str, grant: Grant | None, why_none: str = "there is no key") -> Grant:
         """Raises `Refused`. Otherwise the sender is logged on until it is taken out of `logged_on`."""
         if not COMP_ID.fullmatch(sender) or (self._senders and sender not in self._senders):
             raise Refused("unknown SenderCompID", silent=True)
         if grant is None:
-            raise Refused("send a valid access key as Password (554)")
+            raise Refused(f"send a valid access key as Password (554): {why_none}")
         if Role.READ not in grant.roles:
             raise Refused("this key lacks the read role")
         if self._senders.get(sender, grant.name) != grant.name:

@@ -83,8 +83,17 @@ _BODIES: dict[str, Layout] = {
         815: INTEGER,
         **_texts(286, 546),
         267: group({269: _required(CHARACTER)}, required=True),
-        146: group(_INSTRUMENT, required=True),
+        146: replace(group(_INSTRUMENT, required=True), other_starts=(48, 22)),
         386: group(_texts(336, 625)),
+    },
+    MsgType.SECURITY_LIST_REQUEST: {
+        320: _required(TEXT),
+        559: replace(INTEGER, required=True, values=frozenset("01234")),
+        263: replace(CHARACTER, values=frozenset("012")),
+        **_INSTRUMENT,
+        **_texts(15, 336, 625, 668, 788, 869, 898, *range(913, 920)),
+        870: group(_texts(871, 872)),
+        **_EXPLANATION,
     },
     MsgType.BUSINESS_MESSAGE_REJECT: {
         45: NUMBER,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from indexbeat.model.times import SECOND
 from indexbeat_publishers.fix.outbox import Outbox
-from indexbeat_publishers.fix.tags import MsgType, Tag
+from indexbeat_publishers.fix.tags import REQUESTS, MsgType, Tag
 from indexbeat_publishers.fix.validation import Dictionary, Invalid, Record, RejectReason
 from indexbeat_publishers.fix.wire import (
     BEGIN_STRING,
@@ -54,7 +54,7 @@ class Numbers(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class LogonRequest:
-    """Answer with `accept`, `refuse` or `close`. One comes in mid-session to reset the numbers."""
+    """Answer with `accept`, `turn_away`, `refuse` or `close`. One in mid-session resets the numbers."""
 
     message: Message
 
@@ -147,6 +147,12 @@ class FixSession:
         if 0 < awaited < outgoing:
             self.outbox.resend(range(awaited, self.outbox.next_number))
         return self._count(logon)
+
+    def turn_away(self, stored: Numbers, reason: str) -> None:
+        """In place of `accept`. An engine counts each Logout, so one that keeps trying needs real numbers."""
+        self._expected = stored.incoming
+        self.outbox.start_at(stored.outgoing)
+        self.refuse(reason)
 
     def refuse(self, reason: str) -> None:
         """A Logout that awaits no answer. Before `accept`, it uses none of the stored numbers."""
@@ -300,7 +306,7 @@ class FixSession:
             self._held_bytes -= valid.message.size
             if number == self._expected:
                 yield from self._in_turn(valid)
-            elif valid.message.type == MsgType.MARKET_DATA_REQUEST:
+            elif valid.message.type in REQUESTS:
                 # An engine that stores no messages fills the gap over the request that it has just made.
                 yield from self._deliver(valid)
 

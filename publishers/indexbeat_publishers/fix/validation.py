@@ -58,12 +58,16 @@ class Invalid(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Field:
-    """With `entry`, it counts a repeating group, each of whose entries begins with the layout's first tag."""
+    """With `entry`, it counts a repeating group, each of whose entries begins with the layout's first tag.
+
+    An entry that lacks that tag may begin with one of `other_starts`.
+    """
 
     has_format: Callable[[str], object] = bool
     required: bool = False
     values: frozenset[str] | None = None
     entry: "Layout | None" = None
+    other_starts: tuple[int, ...] = ()
 
 
 Layout = Mapping[int, Field]
@@ -80,18 +84,28 @@ class Record:
     values: dict[int, str] = field(default_factory=dict)
     groups: dict[int, list["Record"]] = field(default_factory=dict)
 
+    @property
+    def size(self) -> int:
+        """About the bytes that it came in."""
+        inner = sum(entry.size for entries in self.groups.values() for entry in entries)
+        return inner + sum(len(value) + 5 for value in self.values.values())
+
 
 @dataclass(frozen=True)
 class Dictionary:
     header: Layout
     bodies: Mapping[str, Layout]
     trailer: Layout
+    ignores_custom_tags: bool = False  # those after FIX 4.4's last, wherever they are
 
     def validate(self, message: Message) -> Record | None:
         """The body, or None for a type that FIX has and we do not take. Raises `Invalid`."""
         if not _MESSAGE_TYPES.fullmatch(message.type):
             raise Invalid(RejectReason.INVALID_TYPE)
-        reader, layout = _Reader(message.fields), self.bodies.get(message.type)
+        fields = message.fields
+        if self.ignores_custom_tags:
+            fields = [(tag, value) for tag, value in fields if tag <= _LAST_TAG]
+        reader, layout = _Reader(fields), self.bodies.get(message.type)
         header = reader.read(self.header)
         if layout is None:
             _require(self.header, header)
@@ -118,13 +132,13 @@ class _Reader:
     def tag(self) -> int | None:
         return self._fields[self._at][0] if self._at < len(self._fields) else None
 
-    def read(self, layout: Layout, delimiter: int | None = None) -> Record:
-        """As far as the fields belong to the layout, or until `delimiter` comes again."""
+    def read(self, layout: Layout, delimiter: int | None = None, other_starts: Sequence[int] = ()) -> Record:
+        """As far as the fields belong to the layout, or until the next entry begins."""
         record = Record()
         while (tag := self.tag) is not None and tag in layout:
+            if (tag == delimiter and record.values) or (tag in other_starts and tag in record.values):
+                break
             if tag in record.values:
-                if tag == delimiter:
-                    break
                 raise Invalid(RejectReason.REPEATED, tag)
             rule, value = layout[tag], self._fields[self._at][1]
             if not value:
@@ -136,16 +150,20 @@ class _Reader:
             record.values[tag] = value
             self._at += 1
             if rule.entry is not None:
-                record.groups[tag] = self._entries(rule.entry)
+                record.groups[tag] = self._entries(rule.entry, rule.other_starts, int(value))
                 if len(record.groups[tag]) != int(value):
                     raise Invalid(RejectReason.GROUP_COUNT, tag)
         return record
 
-    def _entries(self, layout: Layout) -> list[Record]:
-        delimiter, entries = next(iter(layout)), []
-        while self.tag == delimiter:
-            entries.append(self.read(layout, delimiter))
+    def _entries(self, layout: Layout, other_starts: Sequence[int], count: int) -> list[Record]:
+        """The count tells whether a tag that need not begin an entry does so."""
+        delimiter, entries = next(iter(layout)), list[Record]()
+        while self.tag == delimiter or (self.tag in other_starts and len(entries) < count):
+            first, is_last = self.tag, len(entries) + 1 >= count
+            entries.append(self.read(layout, delimiter, () if is_last else other_starts))
             _require(layout, entries[-1])
+            if is_last and first != delimiter == self.tag:
+                raise Invalid(RejectReason.GROUP_OUT_OF_ORDER, first)
         if self.tag in layout:
             raise Invalid(RejectReason.GROUP_OUT_OF_ORDER, self.tag)
         return entries

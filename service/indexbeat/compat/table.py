@@ -4,6 +4,10 @@ PACKAGES = {"service": "indexbeat", "feeds": "indexbeat_feeds", "publishers": "i
 
 # Any other module has the same path within its package.
 MODULES = {
+    "publishers.fix.entries": "indexbeat_publishers.fix.market.entries",
+    "publishers.fix.market_data": "indexbeat_publishers.fix.market.market_data",
+    "publishers.fix.requests": "indexbeat_publishers.fix.market.requests",
+    "publishers.fix.subscription": "indexbeat_publishers.fix.market.subscription",
     "service.book.actions": "indexbeat.book.tables.actions",
     "service.book.calendars": "indexbeat.book.calendars.sessions",
     "service.book.cells": "indexbeat.book.tables.cells",
@@ -423,10 +427,10 @@ WORDS_OF = {
     "indexbeat_publishers.encoding:EncodedBatch": "block",
     "indexbeat_publishers.encoding:LastTexts": "hub",
     "indexbeat_publishers.files.layout:terms_rows": "hedge",
-    "indexbeat_publishers.fix.entries:EncodedRows": "block",
-    "indexbeat_publishers.fix.entries:EncodedUpdates": "blocks",
-    "indexbeat_publishers.fix.market_data:MarketData": "hub",
-    "indexbeat_publishers.fix.subscription:Subscription": "hub",
+    "indexbeat_publishers.fix.market.entries:EncodedRows": "block",
+    "indexbeat_publishers.fix.market.entries:EncodedUpdates": "blocks",
+    "indexbeat_publishers.fix.market.market_data:MarketData": "hub",
+    "indexbeat_publishers.fix.market.subscription:Subscription": "hub",
     "indexbeat_publishers.selection:wanted_rows": "roster",
     "indexbeat_publishers.web.routing:Site": "hub",
     "indexbeat_publishers.web.stream.massive:MassiveDialect": "hub",

@@ -4,9 +4,13 @@ import asyncio
 import time
 from collections import deque
 from contextlib import asynccontextmanager
+from functools import partial
+from unittest.mock import patch
 
 from benchmarks.processes import free_port
+from indexbeat.model.times import parse_time
 from indexbeat.runtime.access import Role
+from indexbeat_publishers.fix.acceptor import Acceptor
 from tests.publishers.fix.messages import message, replies
 from tests.support.books import FAMILY, write_book
 from tests.support.service import running
@@ -23,12 +27,13 @@ return = "gross"
 
 
 class Counterparty:
-    def __init__(self, reader, writer, sender, number):
+    def __init__(self, reader, writer, sender, number, now_ns):
+        self._now_ns, self.bytes_received = now_ns, 0
         self.reader, self.writer, self.sender, self.number = reader, writer, sender, number
         self._replies, self._rest = deque(), b""
 
     def send(self, kind, fields=""):
-        self.writer.write(message(kind, self.number, time.time_ns(), fields, self.sender))
+        self.writer.write(message(kind, self.number, self._now_ns(), fields, self.sender))
         self.number += 1
 
     async def receive(self):
@@ -37,6 +42,7 @@ class Counterparty:
             while not self._replies:
                 if not (data := await self.reader.read(1 << 16)):
                     return None
+                self.bytes_received += len(data)
                 found, self._rest = replies(self._rest + data)
                 self._replies += found
         return self._replies.popleft()
@@ -48,12 +54,29 @@ class Counterparty:
     async def log_on(self, key=None, fields=""):
         return await self.ask("A", f"98=0|108=300|{fields}" + (f"554={key}|" if key else ""))
 
+    async def log_out(self):
+        assert (await self.ask("5"))[35] == "5"
+        assert await self.receive() is None
+
     async def request(self, *symbols, name="r", action=1, types="3", update=1):
         return await self.ask("V", request(*symbols, name=name, action=action, types=types, update=update))
 
     async def is_owed_nothing(self):
         """A refusal is queued behind whatever is owed."""
         return (await self.request("none", name="probe"))[262] == "probe"
+
+
+class WallClock:
+    """What the acceptor and its counterparties take for real time. It stands still between moves."""
+
+    def __init__(self, text):
+        self.set(text)
+
+    def set(self, text):
+        self._now_ns = parse_time(text)
+
+    def __call__(self):
+        return self._now_ns
 
 
 def request(*symbols, name="r", action=1, types="3", update=1):
@@ -64,7 +87,9 @@ def request(*symbols, name="r", action=1, types="3", update=1):
 
 
 @asynccontextmanager
-async def serving(folder, redis_url, at="2026-03-03T14:30:01Z", options="", family=IDENTIFIED, **flags):
+async def serving(
+    folder, redis_url, at="2026-03-03T14:30:01Z", options="", family=IDENTIFIED, wall=time.time_ns, **flags
+):
     """The service, with `fix_port`, `connect` and `create_key` added."""
     port, writers = free_port(), []
     write_book(folder, {"two": family}, f"[publishers.fix]\nport = {port}\n{options}")
@@ -72,7 +97,7 @@ async def serving(folder, redis_url, at="2026-03-03T14:30:01Z", options="", fami
     async def connect(sender="DESK", number=1, **arguments):
         reader, writer = await asyncio.open_connection("127.0.0.1", port, **arguments)
         writers.append(writer)
-        return Counterparty(reader, writer, sender, number)
+        return Counterparty(reader, writer, sender, number, wall)
 
     async def create_key(name, roles=(Role.READ,), indices=None):
         key = service.roles.keys.create(name, roles, indices, 0, "test")
@@ -80,9 +105,10 @@ async def serving(folder, redis_url, at="2026-03-03T14:30:01Z", options="", fami
         return key
 
     try:
-        async with running(folder, redis_url, at, **flags) as service:
-            service.fix_port, service.connect, service.create_key = port, connect, create_key
-            yield service
+        with patch("indexbeat_publishers.fix.Acceptor", partial(Acceptor, now_ns=wall)):
+            async with running(folder, redis_url, at, **flags) as service:
+                service.fix_port, service.connect, service.create_key = port, connect, create_key
+                yield service
     finally:
         for writer in writers:
             writer.transport.abort()

@@ -1,4 +1,6 @@
-"""A QuickFIX initiator that subscribes at each logon and prints its traffic: `initiator.py SETTINGS KEY`.
+"""A QuickFIX initiator that lists and subscribes at each logon, and prints its traffic.
+
+`initiator.py SETTINGS KEY ENTRY_TYPES`
 
 It is a process of its own, so that its threads and the tests' never meet. It stops when its input closes.
 """
@@ -19,12 +21,16 @@ class Desk(quickfix.Application):
         pass
 
     def onLogon(self, session):
+        listing = quickfix44.SecurityListRequest()
+        for field in (quickfix.SecurityReqID("list"), quickfix.SecurityListRequestType(4)):
+            listing.setField(field)
+        quickfix.Session.sendToTarget(listing, session)
         request = quickfix44.MarketDataRequest()
         for field in (quickfix.MDReqID("levels"), quickfix.SubscriptionRequestType("1")):
             request.setField(field)
         for field in (quickfix.MarketDepth(0), quickfix.MDUpdateType(1)):
             request.setField(field)
-        for entry_type in "35":
+        for entry_type in sys.argv[3]:
             group = quickfix44.MarketDataRequest.NoMDEntryTypes()
             group.setField(quickfix.MDEntryType(entry_type))
             request.addGroup(group)

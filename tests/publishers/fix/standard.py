@@ -6,7 +6,8 @@ from importlib.metadata import files
 from xml.etree import ElementTree
 
 from indexbeat_publishers.fix import dictionary
-from indexbeat_publishers.fix.validation import Field
+from indexbeat_publishers.fix.validation import Dictionary, Field
+from indexbeat_publishers.fix.wire import Message
 
 [FIX44_XML] = [file.locate().resolve() for file in files("quickfix-py") if file.name == "FIX44.xml"]
 _DECIMAL = Field(re.compile(r"-?(\d+\.?\d*|\.\d+)").fullmatch)
@@ -50,3 +51,14 @@ def layout(node, may_require=True):
 
 def body(kind):
     return layout(root().find(f"messages/message[@msgtype='{kind}']"))
+
+
+def check(reply):
+    """Against the standard's fields, formats and values, and its order within a group."""
+    found = Dictionary(layout(root().find("header")), {reply[35]: body(reply[35])}, {10: dictionary.TEXT})
+    record = found.validate(Message(reply.pairs, 0))
+    for tag, entries in record.groups.items():
+        order = list(body(reply[35])[tag].entry)
+        for entry in entries:
+            assert list(entry.values) == sorted(entry.values, key=order.index)
+    return reply

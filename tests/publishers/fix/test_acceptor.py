@@ -31,7 +31,9 @@ async def test_a_licence_limits_requests_and_the_wildcard(service):
     desk = await service.connect()
     await desk.log_on(await service.create_key("desk", indices=["TWOG"]))
     for code in ("TWO", ".TWO"):
-        assert (await desk.request(code)).of(35, 281) == ("Y", "3")
+        assert (await desk.request(code)).of(35, 281, 58) == ("Y", "3", f"not licensed: {code}")
+    by_isin = await desk.ask("V", "262=r|263=0|264=0|267=1|269=3|146=1|48=DE000SL0ABC8|22=4|")
+    assert by_isin[281] == "3" and "TWO" not in repr(by_isin)
     assert (await desk.request("*"))[55] == "TWOG"
     await service.advance_to("2026-03-03T14:30:15Z")
     assert (await desk.receive()).all(55) == ["TWOG"]
@@ -132,6 +134,39 @@ async def test_silence_brings_a_heartbeat_and_a_test_request_and_then_the_end(se
     await until(lambda: service.context.metrics.registry.get_sample_value(*gauge) == 0)
 
 
+async def test_no_text_of_a_counterpartys_reaches_the_log(service, caplog):
+    caplog.set_level("INFO")
+    key = await service.create_key("desk")
+    for sender, password, fields in [
+        (key, None, ""),
+        (key, key, "141=Y|"),
+        ("PRIVATE", "PRIVATE", ""),
+        ("PRIVATE", key, "9999=PRIVATE|"),
+        ("PRIVATE", key, "PRIVATE|"),
+    ]:
+        stranger = await service.connect(sender)
+        await stranger.log_on(password, fields)
+        stranger.writer.close()
+    desk = await service.connect()
+    await desk.log_on(key)
+    desk.send("3", f"45=1|371=554|372=PRIVATE|373=5|58=PRIVATE {key}|")
+    await desk.request("PRIVATE")
+    await desk.ask("5", f"58=PRIVATE {key}|")
+    await until(lambda: caplog.text.count(" refused: ") == 4 and caplog.text.count(" ended: ") == 2)
+    assert "'DESK' rejected a message: 45=1 371=554 373=5" in caplog.text
+    assert "PRIVATE" not in caplog.text and key[3:] not in caplog.text
+
+
+async def test_custom_tags_are_rejected_unless_the_setting_ignores_them(tmp_path, redis_url, desk):
+    asked = "5001=a|262=r|263=0|264=0|267=1|269=3|9000=b|146=2|55=TWO|20001=c|55=TWOG|1151=d|"
+    assert (await desk.ask("V", asked)).of(35, 371, 373) == ("3", "5001", "0")
+    async with serving(tmp_path / "other", f"{redis_url}b", options="ignore_custom_tags = true") as service:
+        desk = await service.connect()
+        assert (await desk.log_on(fields="9001=Y|"))[35] == "A"
+        assert [(await desk.ask("V", asked))[55], (await desk.receive())[55]] == ["TWO", "TWOG"]
+        assert (await desk.ask("0", "44=1|")).of(35, 371, 373) == ("3", "44", "2")
+
+
 async def test_tls_serves_only_a_client_whose_certificate_is_trusted(tmp_path, redis_url):
     certificate, key = self_signed(tmp_path, "ours")
     options = 'tls_certificate = "ours.crt"\ntls_key = "ours.key"\ntls_client_ca = "ours.crt"'
@@ -161,6 +196,9 @@ async def failure_to_start(folder, redis_url, options):
         ('tls_certificate = "ours.crt"\ntls_key = "other.key"', "does not hold the certificate's PEM key"),
         ('tls_key = "ours.key"', "need tls_certificate"),
         ('comp_id = ""', "is no CompID"),
+        ('schedule = { zone = "London" }', "is no time zone"),
+        ('schedule = { days = ["Mo"] }', "is no day of the week"),
+        ('schedule = { start = "08:00Z" }', "plain times of day"),
     ],
 )
 async def test_a_bad_setting_gives_one_clear_line(tmp_path, redis_url, options, text):

@@ -7,7 +7,8 @@ import pytest
 from indexbeat.model.levels import BatchHeader, LevelBatch, Status
 from indexbeat.model.times import SECOND
 from indexbeat.store.codecs.streams import LevelEntry
-from indexbeat_publishers.fix import market_data
+from indexbeat_publishers.fix.market import market_data
+from tests.publishers.fix import standard
 from tests.publishers.fix.counterparty import request, serving
 from tests.support.books import append
 from tests.support.service import until
@@ -71,6 +72,27 @@ async def test_a_snapshot_of_both_types_has_the_level_and_the_last_close(service
 )
 async def test_an_index_is_found_by_any_identifier(desk, instrument, identifiers):
     assert (await desk.request(instrument)).of(55, 48, 22) == ("TWO", *identifiers)
+
+
+async def test_a_request_by_security_id_alone_has_it_in_every_answer(service, desk):
+    head = "263=1|264=0|267=1|269=3|"
+    for name, (instruments, codes, sources) in enumerate(
+        [
+            ("48=DE000SL0ABC8|22=4|48=TWOG|22=8|", ["DE000SL0ABC8", "TWOG"], ["4", "8"]),
+            ("22=5|48=.TWO|22=8|48=TWOG|", [".TWO", "TWOG"], ["5", "8"]),
+            ("48=TWOX Index|48=TWOG|", ["TWOX Index", "TWOG"], ["A", "8"]),
+            ("48=.TWO|22=5|55=TWOG|", [".TWO", "TWOG"], ["5", "8"]),
+        ]
+    ):
+        snapshots = [await desk.ask("V", f"262={name}|{head}146=2|{instruments}"), await desk.receive()]
+        expected = list(zip(["TWO", "TWOG"], codes, sources, strict=True))
+        assert [standard.check(one).of(55, 48, 22) for one in snapshots] == expected
+        tick(service, name + 1, ["TWO", "TWOG"])
+        update = standard.check(await desk.receive())
+        assert (update.all(55), update.all(48), update.all(22)) == (["TWO", "TWOG"], codes, sources)
+        desk.send("V", request("TWO", name=name, action=2))
+    assert (await desk.ask("V", f"262=r|{head}146=1|22=4|")).of(35, 281) == ("Y", "0")
+    assert (await desk.ask("V", f"262=r|{head}146=2|48=.TWO|22=5|")).of(35, 373) == ("3", "16")
 
 
 async def test_a_snapshot_request_and_a_cancelled_subscription_get_no_updates(service, desk):

@@ -1,6 +1,6 @@
 """Levels as market data entries. An update is encoded once, however many sessions get it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import lru_cache
 
@@ -10,7 +10,8 @@ from indexbeat_publishers.fix.tags import Tag
 from indexbeat_publishers.fix.wire import Pair, encode_fields, timestamp
 
 INDEX_VALUE, CLOSING_PRICE = "3", "5"
-_INDEX_PRODUCT = 7
+INDEX_PRODUCT = 7
+FROM_PREVIOUS_DAY = "286=4\x01"  # OpenCloseSettlFlag
 # QuoteCondition: open, non-firm or closed.
 _CONDITIONS = {
     Status.LIVE: "A",
@@ -21,15 +22,42 @@ _CONDITIONS = {
 }
 
 
-def snapshot_body(request: str, index: str, identifiers: Sequence[Pair], levels: Sequence[Level]) -> bytes:
+def snapshot_body(
+    request: str,
+    index: str,
+    identifiers: Sequence[Pair],
+    levels: Sequence[Level],
+    range_entries: Sequence[str] = (),
+    change: str | None = None,
+    previous_day: date | None = None,
+) -> bytes:
+    """Closes come last, so that a reader who keeps one entry of each type keeps the latest close."""
     head: list[Pair] = [(Tag.MD_REQ_ID, request), (Tag.SYMBOL, index), *identifiers]
-    head += [(Tag.PRODUCT, _INDEX_PRODUCT), (Tag.NO_MD_ENTRIES, len(levels))]
-    entries = [f"269={_entry_type(level)}\x01{_level_fields(level)}" for level in levels]
-    return encode_fields(head) + "".join(entries).encode()
+    head += [(Tag.PRODUCT, INDEX_PRODUCT), *([(Tag.NET_CHG_PREV_DAY, change)] if change else [])]
+    head += [(Tag.NO_MD_ENTRIES, len(levels) + len(range_entries))]
+    intraday, closes = list[str](), list[str]()
+    for level in levels:
+        entry = f"269={_entry_type(level)}\x01{_level_fields(level)}"
+        if level.day == previous_day:
+            entry = entry.replace("\x0158=", f"\x01{FROM_PREVIOUS_DAY}58=")
+        (closes if level.status is Status.CLOSED else intraday).append(entry)
+    return encode_fields(head) + "".join([*intraday, *range_entries, *closes]).encode()
 
 
 def update_body(request: str, entries: Sequence[bytes]) -> bytes:
     return encode_fields([(Tag.MD_REQ_ID, request), (Tag.NO_MD_ENTRIES, len(entries))]) + b"".join(entries)
+
+
+def with_change(entry: bytes, change: str | None) -> bytes:
+    """An update's entry, with NetChgPrevDay before the Text."""
+    return entry.replace(b"\x0158=", b"\x01451=%b\x0158=" % change.encode()) if change else entry
+
+
+def with_security_id(entry: bytes, identifiers: Mapping[str, Sequence[Pair]]) -> bytes:
+    """An update's entry, with its index's identifiers after the Symbol."""
+    head, tag, rest = entry.partition(b"\x0155=")
+    index, end, rest = rest.partition(b"\x01")
+    return head + tag + index + end + encode_fields(identifiers[index.decode()]) + rest
 
 
 class EncodedUpdates:
