@@ -4,10 +4,12 @@ import asyncio
 import logging
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
 
 from prometheus_client import generate_latest
 
+from indexbeat.model.alert import Alert
 from indexbeat.model.calendar import CalculationGrid, Calendar, Session
 from indexbeat.model.family import Family
 from indexbeat.model.levels import LATEST_NS, Status
@@ -20,6 +22,7 @@ from indexbeat.runtime.retrying import Outage
 from indexbeat.store.errors import StoreUnavailable
 
 _POLL_S = 0.25
+_EVICTION_POLL_S = 60
 _POLLS_A_REPORT = 4
 _MISSED_BEFORE_UNREADY = 3
 _log = logging.getLogger(__name__)
@@ -53,6 +56,15 @@ class Health:
             except StoreUnavailable as error:
                 outage.failed(error)
                 await asyncio.sleep(_POLL_S)
+
+    async def watch_eviction(self) -> None:
+        """An administrator or a failover can change Redis's policy at any time."""
+        context = self._context
+        while True:
+            with suppress(StoreUnavailable):  # `run` reports that
+                risk = await context.store.connection.eviction_risk()
+                context.alerts.replace("eviction", [Alert("redis_evicts", "Redis", risk)] if risk else [])
+            await asyncio.sleep(_EVICTION_POLL_S)
 
     async def not_ready(self) -> str | None:
         context, dispatcher = self._context, self._dispatcher

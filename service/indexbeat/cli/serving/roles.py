@@ -48,7 +48,12 @@ class Roles:
         self.keys.load()
         self.keys.check_listening(context.settings.host)
         write_trail = partial(self.keys.trail.run, context.settings.retention.audit_days, context.alerts)
-        self._tasks = [_Task(self.health.run), _Task(self.keys.run), _Task(write_trail)]
+        self._tasks = [
+            _Task(self.health.run),
+            _Task(self.health.watch_eviction),
+            _Task(self.keys.run),
+            _Task(write_trail),
+        ]
         if roles & {"feed", "publisher"}:
             self._tasks.append(_Task(self.intake.run))
         self._calculator = None

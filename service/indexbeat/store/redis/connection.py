@@ -1,29 +1,37 @@
 """One connection to Redis, whether it is a single server, behind Sentinel, or a Cluster."""
 
 import asyncio
+import logging
 import re
 from collections.abc import Awaitable, Sequence
+from contextlib import suppress
 from hashlib import sha1
 from typing import Any
-from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
+from urllib.parse import parse_qsl
 
 from redis import exceptions
-from redis.asyncio import Redis
-from redis.asyncio.cluster import ClusterNode, RedisCluster
-from redis.asyncio.retry import Retry
-from redis.asyncio.sentinel import Sentinel
-from redis.backoff import NoBackoff
+from redis.asyncio.cluster import RedisCluster
 
 from indexbeat.errors import IndexbeatError
 from indexbeat.store.errors import StoredDataError, StoreUnavailable
+from indexbeat.store.redis.urls import open_client
 
 STATE_FORMAT = 2
 TIMEOUT_S = 5.0
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+_POLICY = "maxmemory-policy"
+_log = logging.getLogger(__name__)
 
 
 def without_password(url: str) -> str:
     return re.sub(r"(?<=://)([^/:@]*):.*@", r"\1:***@", re.sub(r"(password=)[^&]*", r"\1***", url))
+
+
+def _mistake(url: str, error: Exception) -> str:
+    if re.search(r"://[^/:@]*:[^@]*[][/?#][^@]*@", url):  # the parser's words could quote the password
+        return "percent-encode any /, ?, #, [ or ] in the password, and check the options"
+    unknown = re.search(r"unexpected keyword argument (\S+)", str(error))
+    return f"it has no option {unknown[1]}" if unknown else str(error)
 
 
 class RedisConnection:
@@ -34,11 +42,10 @@ class RedisConnection:
         address, _, query = url.partition("?")
         options = dict(parse_qsl(query))
         self._prefix = options.pop("prefix", "indexbeat")
-        self._sentinels: list[Any] = []
         try:
-            self.client: Any = self._client(address, options)
-        except (ValueError, TypeError) as error:
-            raise IndexbeatError(f"{self.label} is no Redis URL: {error}") from None
+            self.client, self._sentinels = open_client(address, options, TIMEOUT_S)
+        except (ValueError, TypeError, *_FAILURES) as error:
+            raise IndexbeatError(f"{self.label} is no Redis URL: {_mistake(url, error)}") from None
 
     def key(self, name: str) -> str:
         """The braces keep these keys in one Cluster slot, so that a script can change several at once."""
@@ -79,6 +86,33 @@ class RedisConnection:
             raise StoredDataError(
                 f"Redis holds state of format {int(stored)}, and this release reads {STATE_FORMAT}"
             )
+        if risk := await self.eviction_risk():
+            _log.warning("Redis at %s: %s", self.label, risk)
+
+    async def eviction_risk(self) -> str | None:
+        """Why the server may drop our keys when it is full. In a Cluster, any one primary may."""
+        policies = await self.call(self._policies())
+        if evicting := sorted(filter(None, policies - {"noeviction"})):
+            return (
+                f"its {_POLICY} is {', '.join(evicting)}, so when full it may evict the service's keys "
+                "with no error: set it to noeviction"
+            )
+        if None in policies:
+            return f"cannot tell whether its {_POLICY} is noeviction: allow this user the command INFO"
+        return None
+
+    async def _policies(self) -> set[str | None]:
+        if not isinstance(self.client, RedisCluster):
+            return {await self._policy()}
+        await self.client.initialize()
+        return {await self._policy(target_nodes=node) for node in self.client.get_primaries()}
+
+    async def _policy(self, **node: Any) -> str | None:
+        """INFO goes first, since hosted servers deny CONFIG."""
+        for command, name in ((("INFO", "memory"), "maxmemory_policy"), (("CONFIG GET", _POLICY), _POLICY)):
+            with suppress(exceptions.ResponseError, KeyError):
+                return str((await self.client.execute_command(*command, **node))[name])
+        return None
 
     async def close(self) -> None:
         await asyncio.gather(
@@ -86,44 +120,9 @@ class RedisConnection:
         )
 
     def _unavailable(self, error: Exception) -> StoreUnavailable:
-        return StoreUnavailable(f"cannot use Redis at {self.label}: {str(error) or type(error).__name__}")
-
-    def _client(self, address: str, options: dict[str, str]) -> Any:
-        common: dict[str, Any] = {
-            "socket_timeout": TIMEOUT_S,
-            "socket_connect_timeout": TIMEOUT_S,
-            "protocol": 2,
-            "retry": Retry(NoBackoff(), 0),
-        }
-        scheme, _, topology = address.partition("://")[0].partition("+")
-        if not topology:
-            return Redis.from_url(f"{address}?{urlencode(options)}", max_connections=256, **common)
-        parts = urlsplit(address)
-        login, _, hosts = parts.netloc.rpartition("@")
-        username, _, password = map(unquote, login.partition(":"))
-        nodes = [
-            (host.strip("[]"), int(port))
-            for host, _, port in (node.rpartition(":") for node in hosts.split(","))
-        ]
-        common["ssl"] = scheme == "rediss"
-        credentials: dict[str, Any] = {"username": username or None, "password": password or None}
-        if topology == "cluster":
-            common["retry"] = Retry(NoBackoff(), 1)  # the retry is what follows a slot to its new node
-            return RedisCluster(startup_nodes=[ClusterNode(*node) for node in nodes], **credentials, **common)
-        master, _, database = parts.path.strip("/").partition("/")
-        if topology != "sentinel" or not master:
-            raise ValueError(
-                "use redis://, unix://, redis+cluster://HOST:PORT or redis+sentinel://HOST:PORT/MASTER"
-            )
-        asking = {
-            **common,
-            "socket_timeout": 1,
-            "socket_connect_timeout": 1,
-            "password": options.get("sentinel_password"),
-        }
-        sentinel = Sentinel(nodes, sentinel_kwargs=asking)
-        self._sentinels = sentinel.sentinels
-        return sentinel.master_for(master, db=int(database or 0), **credentials, **common)
+        # The client describes each Sentinel that failed with all its settings, which would bury the cause.
+        cause = re.sub(r"<redis\..*?\)> - ", "", str(error)) or type(error).__name__
+        return StoreUnavailable(f"cannot use Redis at {self.label}: {cause}")
 
 
 # Format 1 lacks only `levels:revisions`, which the closer fills from the ledger.
