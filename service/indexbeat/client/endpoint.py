@@ -105,6 +105,6 @@ def _trusting(ca_file: CaFile) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=Path(ca_file).expanduser() if ca_file else None)
     except (OSError, ValueError) as error:
-        cause = "it has no PEM certificate" if isinstance(error, ssl.SSLError) else None
+        cause = "it has no PEM certificate in UTF-8" if isinstance(error, ssl.SSLError) else None
         cause = cause or getattr(error, "strerror", None) or str(error)
         raise IndexbeatError(f"cannot use the CA file {ca_file}: {cause}") from None
