@@ -222,6 +222,13 @@ groups:
           summary: "Intraday records are not all archived: {{ $labels.kind }}, {{ $value }} open"
           runbook: docs/runbook.md#indexbeatarchiveincomplete
 
+      - alert: IndexbeatRedisEvicts
+        expr: max by (kind) (indexbeat_alerts{kind=~"redis_evicts"}) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Redis may drop the service's keys when full: {{ $labels.kind }}, {{ $value }} open"
+          runbook: docs/runbook.md#indexbeatredisevicts
+
       - alert: IndexbeatFeedFaulty
         expr: max by (kind) (indexbeat_alerts{kind=~"feed_error|bad_ticks"}) > 0
         for: 2m
