@@ -21,6 +21,7 @@ from indexbeat.sample.strategies import strategy_files
 
 HOME_EXCHANGE = "XNYS"
 _SEED = 16
+_INDEX_CURRENCY = "EUR"  # of some indices, though perhaps of no member
 _PRICED_BEFORE_START = 14 * ONE_DAY  # so that every market has a close, and shares can be fixed ahead
 _KNOWN_AHEAD = 14 * ONE_DAY
 _SETTINGS = """\
@@ -33,16 +34,20 @@ interval = 5  # seconds
 """
 
 
-def sample_files(today: date, sessions: int) -> dict[str, str]:
-    """By path within the book. It starts that many New York sessions ago, and its closes end yesterday."""
+def sample_files(today: date, sessions: int, one_in: int = 1) -> dict[str, str]:
+    """By path within the book. It starts that many New York sessions ago, and its closes end yesterday.
+
+    Its families have `one_in` so many of the real indices' members.
+    """
     random, calendars = Random(_SEED), Calendars()
     home = calendars.add(HOME_EXCHANGE)
     start, eventful = home.shifted(today, -sessions), home.shifted(today, -sessions // 2)
-    pool = securities(random, start)
+    pool = securities(random, start, today, one_in)
     for one in pool:
         calendars.add(one.exchange)
     first = start - _PRICED_BEFORE_START
     days = [day for ago in range((today - first).days, 0, -1) if (day := today - ONE_DAY * ago).weekday() < 5]
+    currencies = {_INDEX_CURRENCY, *(one.currency for one in pool)}
     walk = Walk(random, pool, calendars, eventful)
     families = {name: as_sample(text, start) for name, text in shipped_families().items()}
     tables = {
@@ -52,10 +57,10 @@ def sample_files(today: date, sessions: int) -> dict[str, str]:
         ),
         "closes": csv_text(("date", *(one.id for one in pool)), [(day, *walk.closes(day)) for day in days]),
         "actions": csv_text(ActionRow._fields, walk.actions),
-        "fixings": csv_text(("date", "pair", "rate", "forward"), fixing_rows(random, days)),
+        "fixings": csv_text(("date", "pair", "rate", "forward"), fixing_rows(random, days, currencies)),
         "compositions": csv_text(
             ("family", "date", "instrument", "weight", "fixing_date"),
-            _compositions(families, pool, calendars, today, eventful),
+            _compositions(families, pool, calendars, today, eventful, one_in),
         ),
         "floats": csv_text(
             ("date", "instrument", "float_shares"),
@@ -73,7 +78,7 @@ def sample_files(today: date, sessions: int) -> dict[str, str]:
 
 
 def _compositions(
-    families: Mapping[str, str], pool: Sequence[Security], calendars: Calendars, today: date, merged: date
+    families: Mapping[str, str], pool: Sequence[Security], calendars: Calendars, today: date, merged: date, one_in: int
 ) -> Iterator[tuple[object, ...]]:
     """The start's, and one for each selection up to a fortnight ahead."""
     gone = {name for name, kind in SHOWN_ACTIONS.items() if kind == "merger"}
@@ -85,7 +90,7 @@ def _compositions(
         dates = [(review.rebalance_date, review.fixing_date) for review in reviews if review.selects]
         for day, fixing_date in [(start, None), *dates]:
             listed = [one for one in pool if day < merged or one.id not in gone]
-            for member, weight in sorted(draw(Random(f"{_SEED} {name} {day}"), listed).items()):
+            for member, weight in sorted(draw(Random(f"{_SEED} {name} {day}"), listed, one_in).items()):
                 yield name, day, member, f"{weight:.10f}", fixing_date or ""
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from math import ceil
 from random import Random
 from typing import NamedTuple
 
@@ -75,6 +76,7 @@ _FUNDS = {
 }  # fmt: skip
 _FUTURES = {"TY": (112, 0.06), "WN": (120, 0.14)}
 _CONTRACTS_AHEAD = 5
+_LEAST_COMPANIES = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,19 +94,21 @@ class Security:
     segment: str = ""
 
 
-def securities(random: Random, start: date) -> list[Security]:
-    by_code = {country.code: country for country in COUNTRIES}
+def securities(random: Random, start: date, today: date, one_in: int) -> list[Security]:
+    """With `one_in` so many of the companies, and without the countries that would then have only a few."""
+    by_code = {one.code: one for one in COUNTRIES if one.companies // one_in >= _LEAST_COMPANIES}
+    producing = [by_code[code] for code in _PRODUCER_COUNTRIES if code in by_code]
     companies = [
         _company(random, f"{country.code}{number + 1:04d}", country, random.choice(_SECTORS))
-        for country in COUNTRIES
-        for number in range(country.companies)
+        for country in by_code.values()
+        for number in range(country.companies // one_in)
     ]
-    segments = [name for name, segment in SEGMENTS.items() for _ in range(segment.pool)]
+    segments = [name for name, segment in SEGMENTS.items() for _ in range(ceil(segment.pool / one_in))]
     producers = [
         _company(
             random,
             f"CM{at + 1:04d}",
-            by_code[random.choice(_PRODUCER_COUNTRIES)],
+            random.choice(producing),
             SEGMENTS[name].sector,
             name,
         )
@@ -114,11 +118,11 @@ def securities(random: Random, start: date) -> list[Security]:
         Security(name, f"{name} fund (made-up prices)", "USD", "XNYS", "US", *terms)
         for name, terms in _FUNDS.items()
     ]
-    first = start.year * 4 + (start.month - 1) // 3
+    first, last = (day.year * 4 + (day.month - 1) // 3 for day in (start, today))
     contracts = [
         Security(contract_name(root, quarter), f"{root} future (made-up prices)", "USD", "XCBT", "US", *terms)
         for root, terms in _FUTURES.items()
-        for quarter in range(first, first + _CONTRACTS_AHEAD)
+        for quarter in range(first, last + _CONTRACTS_AHEAD)
     ]
     return [*companies, *producers, *funds, *contracts]
 

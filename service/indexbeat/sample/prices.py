@@ -1,6 +1,6 @@
 """The sample's closes, corporate actions and fixings: seeded random walks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from math import exp, sqrt
 from random import Random
@@ -89,9 +89,9 @@ class Walk:
         prices[distributes] /= 1.1
 
 
-def fixing_rows(random: Random, days: Sequence[date]) -> Iterator[tuple[date, str, str, str]]:
+def fixing_rows(random: Random, days: Sequence[date], currencies: Collection[str]) -> Iterator[tuple[date, str, str, str]]:
     """Forwards follow from the gap between two interest rates."""
-    rates = {money: money.rate for money in MONEY.values()}
+    rates = {money: money.rate for code, money in MONEY.items() if code in currencies}
     for day in days:
         for money in rates:
             rates[money] *= exp(random.gauss() * _FX_VOLATILITY / sqrt(_DAYS_A_YEAR))

@@ -19,7 +19,8 @@ from indexbeat.runtime.listening import listen
 from indexbeat.runtime.logs import configure_logs
 from indexbeat.sample.book import sample_files
 
-_SESSIONS = 2  # each is closed before the first level
+# Each session is closed before the first level, so the market is small.
+_SESSIONS, _ONE_IN = 254, 10
 _BANNER = """\
 The guidelines' indices are live on a SIMULATED market and clock.
 Members and prices are made up: these are not the official levels.
@@ -44,10 +45,10 @@ def command(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the folder is removed
     configure_logs()
     port = choose_port(port, Settings())
-    print("Making a simulated market; the first run also builds 24 exchange calendars...", file=sys.stderr)
+    print("Making a simulated market, and closing a year of it...", file=sys.stderr)
     day = demo_day(utc_day(time.time_ns()))
     with tempfile.TemporaryDirectory(prefix="indexbeat-demo-") as folder:
-        write_book(Path(folder), sample_files(day, _SESSIONS))
+        write_book(Path(folder), sample_files(day, _SESSIONS, _ONE_IN))
         show = DemoRun(day, lambda url: print(_BANNER.format(url=url), flush=True))
         serve(Deployment.of(Path(folder), port=port), show.simulation(speed), show.on_ready)
 
