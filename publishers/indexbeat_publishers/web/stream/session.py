@@ -14,12 +14,14 @@ from indexbeat_publishers.web.stream.connection import RequestError
 from indexbeat_publishers.web.stream.cursor import Cursor
 from indexbeat_publishers.web.stream.fanout import Fanout
 from indexbeat_publishers.web.stream.frames import TRY_AGAIN_LATER, json_frame
+from indexbeat_publishers.web.stream.ranges import RangeFanout
 from indexbeat_publishers.web.stream.resuming import Resumer, Start
 from indexbeat_publishers.web.stream.snapshot import send_snapshot
 from indexbeat_publishers.web.stream.subscriber import Subscriber
 from indexbeat_publishers.web.stream.topics import NOTHING, Topic, with_added, with_removed
 
 _MOST_NAMED = 20
+_OPERATIONS = "subscribe, unsubscribe, subscribe_ranges, unsubscribe_ranges or auth"
 _UNAVAILABLE = ("unavailable", "earlier levels cannot be read now; try again from your last cursor")
 _log = logging.getLogger(__name__)
 
@@ -43,12 +45,20 @@ class StreamSession:
                 await self._subscribe(request)
             else:
                 self._unsubscribe(request)
+        elif operation in ("subscribe_ranges", "unsubscribe_ranges"):
+            await self._site.until_started()
+            ranges, named = self._site.part(RangeFanout), self._named(request)
+            if operation == "subscribe_ranges":
+                self._confirm("ranges_subscribed", named)
+                ranges.add(self._subscriber, named)
+            else:
+                self._confirm("ranges_unsubscribed", named)
+                ranges.remove(self._subscriber, named)
         else:
-            raise RequestError(
-                "bad_request", 'send a JSON object whose "op" is subscribe, unsubscribe or auth'
-            )
+            raise RequestError("bad_request", f'send a JSON object whose "op" is {_OPERATIONS}')
 
     def close(self) -> None:
+        self._site.part(RangeFanout).remove(self._subscriber, None)
         if self._catching_up:
             self._catching_up.cancel()
 

@@ -58,10 +58,13 @@ class DayRanges:
                 return DayRange(index, day, time_ns, text, status, *extremes, *previous, table.partial)
         return DayRange(index, day, time_ns, text, status, *extremes, None, None, table.partial)
 
-    def held(self, index: str, day: date) -> StoredDay:
-        """What memory has of a day, which may not be stored yet."""
-        table = self.tables.get(day, _NO_TABLE)
-        return StoredDay(table.stored_rows([table.rows[index]] if index in table.rows else []), table.partial)
+    def held(self, index: str) -> dict[date, StoredDay]:
+        """What memory has of an index's days, which may not be stored yet."""
+        return {
+            day: StoredDay(table.stored_rows([table.rows[index]]), table.partial)
+            for day, table in self.tables.items()
+            if index in table.rows
+        }
 
     def note(self, entry: LevelEntry) -> None:
         """Levels are counted once they are on their way to subscribers, or when a range is asked for."""
