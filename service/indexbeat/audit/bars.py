@@ -26,7 +26,9 @@ async def minute_bars(
     count = min(_MOST_LEVELS, most * -(-MINUTE // interval_ns)) + _MOST_A_MINUTE
     found = await recorded.index_levels(index, day, count, (after_ns // MINUTE + 1) * MINUTE - 1)
     levels = (level for level, _ in found)
-    minutes = [(start, list(some)) for start, some in groupby(levels, lambda one: one.time_ns // MINUTE * MINUTE)]
+    minutes = [
+        (start, list(some)) for start, some in groupby(levels, lambda one: one.time_ns // MINUTE * MINUTE)
+    ]
     whole = (minutes[:-1] if len(found) == count else minutes)[:most]
     bars = [bar for start_ns, some in whole for bar in _minute_bar(start_ns, some)]
     return bars, whole[-1][0] if len(whole) < len(minutes) else None

@@ -6,6 +6,7 @@ from datetime import date
 from fractions import Fraction
 from typing import Any
 
+from indexbeat.audit.overrides import DayOverrides
 from indexbeat.audit.recomputing import CalculationTime, DayBaskets, LevelInputs, member_indices
 from indexbeat.audit.replay.past_prices import PastPrices
 from indexbeat.audit.replay.recorded import RecordedStreams
@@ -17,7 +18,7 @@ from indexbeat.model.fx import major, route
 from indexbeat.model.levels import Level, Status
 from indexbeat.model.snapshot import CASH, INDEX
 from indexbeat.model.times import ONE_DAY, time_text, utc_day
-from indexbeat.numeric.exact import fixed_text, short_text
+from indexbeat.numeric.exact import PRICE_SCALE, fixed_text, short_text
 from indexbeat.store.codecs.blobs import BlobReader
 from indexbeat.store.ledger.ledger import Ledger
 from indexbeat.store.ledger.records import PRICE_TIMES, SHUT, PriceSource, StoredClosing
@@ -101,8 +102,12 @@ async def explain_time(
         (one for one in moments if one.inputs(definition, stored).text() == level.level), moments[0]
     )
     inputs, sources, times = moment.inputs(definition, stored), {}, {}
+    overrides = DayOverrides(ledger, stored.day)
     for member in stored.opening.members():
         source, priced_ns = live_source(stored.carried, moment.last_prices, member)
+        source = overrides.source(
+            member, Fraction(inputs.marks.prices[member], PRICE_SCALE), source, priced_ns
+        )
         priced_ns = members[member].time_ns if member in members and source == "index level" else priced_ns
         sources[member] = f"{source} at {time_text(priced_ns)}" if priced_ns else source
         times[member] = priced_ns

@@ -78,7 +78,12 @@ def sample_files(today: date, sessions: int, one_in: int = 1) -> dict[str, str]:
 
 
 def _compositions(
-    families: Mapping[str, str], pool: Sequence[Security], calendars: Calendars, today: date, merged: date, one_in: int
+    families: Mapping[str, str],
+    pool: Sequence[Security],
+    calendars: Calendars,
+    today: date,
+    merged: date,
+    one_in: int,
 ) -> Iterator[tuple[object, ...]]:
     """The start's, and one for each selection up to a fortnight ahead."""
     gone = {name for name, kind in SHOWN_ACTIONS.items() if kind == "merger"}

@@ -33,7 +33,7 @@ def _developed(random: Random, pool: Sequence[Security], one_in: int) -> Weights
     firsts = {f"{country.code}0001" for country in COUNTRIES}
     kept = [one for one in abroad if one.id in firsts]
     others = [one for one in abroad if one.id not in firsts]
-    kept += random.sample(others, max(0, _DEVELOPED_ABROAD // one_in - len(kept)))
+    kept += random.sample(others, min(len(others), _DEVELOPED_ABROAD // one_in - len(kept)))
     return _by_cap(_american(random, pool, _DEVELOPED_US // one_in) + kept)
 
 

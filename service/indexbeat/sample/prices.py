@@ -89,7 +89,9 @@ class Walk:
         prices[distributes] /= 1.1
 
 
-def fixing_rows(random: Random, days: Sequence[date], currencies: Collection[str]) -> Iterator[tuple[date, str, str, str]]:
+def fixing_rows(
+    random: Random, days: Sequence[date], currencies: Collection[str]
+) -> Iterator[tuple[date, str, str, str]]:
     """Forwards follow from the gap between two interest rates."""
     rates = {money: money.rate for code, money in MONEY.items() if code in currencies}
     for day in days:

@@ -16,7 +16,9 @@ from indexbeat_publishers.web.turns import history_turns
 
 MOST_BARS = 1500
 _COUNT: Schema = {"type": "integer", "minimum": 1}
-_MINUTE = record(index=TEXT, date=DATE, time=TIME, open=NUMBER, high=NUMBER, low=NUMBER, close=NUMBER, count=_COUNT)
+_MINUTE = record(
+    index=TEXT, date=DATE, time=TIME, open=NUMBER, high=NUMBER, low=NUMBER, close=NUMBER, count=_COUNT
+)
 _DAILY = record(
     index=TEXT,
     date=DATE,
@@ -41,13 +43,16 @@ async def _minutes(request: web.Request, site: Site, grant: Grant) -> web.Respon
 
 
 async def _daily(request: web.Request, site: Site, grant: Grant) -> web.Response:
-    index, encode = (await _published(request, site, grant))[1].id, _encoder(request, "bars", _DAILY["required"])
+    index, encode = (
+        (await _published(request, site, grant))[1].id,
+        _encoder(request, "bars", _DAILY["required"]),
+    )
     page = (*_days(request), _limit(request, MOST_BARS))
     await until_read_back(site)
     async with site.part(history_turns):
         unsaved = site.dispatcher.ranges.held(index)
         bars, day = await asyncio.to_thread(daily_bars, site.service.ledger, index, *page, unsaved)
-    return encode(bars, day and str(request.rel_url.update_query({"from": day.isoformat()})))
+    return encode(bars, str(request.rel_url.update_query({"from": day.isoformat()})) if day else None)
 
 
 def _paged(bar: Schema) -> Schema:
@@ -55,7 +60,10 @@ def _paged(bar: Schema) -> Schema:
     return {**page, "properties": {**page["properties"], "next": TEXT}}
 
 
-_PAGE = {"limit": f"At most this many, up to {MOST_BARS}. `next` and the Link header lead to the rest.", **_FORMAT}
+_PAGE = {
+    "limit": f"At most this many, up to {MOST_BARS}. `next` and the Link header lead to the rest.",
+    **_FORMAT,
+}
 ROUTES = [
     Route(
         "GET",

@@ -116,10 +116,10 @@ def _days(request: web.Request) -> tuple[date, date]:
     return first, last
 
 
-def _limit(request: web.Request) -> int:
-    text = request.query.get("limit") or str(MOST_LEVELS)
-    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= MOST_LEVELS):
-        raise Problem(400, f"`limit` must be a number from 1 to {MOST_LEVELS}")
+def _limit(request: web.Request, most: int = MOST_LEVELS) -> int:
+    text = request.query.get("limit") or str(most)
+    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= most):
+        raise Problem(400, f"`limit` must be a number from 1 to {most}")
     return int(text)
 
 

@@ -6,10 +6,12 @@ from typing import Any
 
 from aiohttp import web
 
+from indexbeat.audit.overrides import DayOverrides
 from indexbeat.audit.replay.past_prices import PastPrices
 from indexbeat.audit.replay.recorded import RecordedStreams
 from indexbeat.intraday.prices.rule import live_marks, live_source
 from indexbeat.methodology.breakdown import holdings
+from indexbeat.methodology.kinds.interface import Valuation
 from indexbeat.model.family import Index
 from indexbeat.model.levels import Level
 from indexbeat.model.snapshot import INDEX
@@ -19,6 +21,7 @@ from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.http import Problem
 from indexbeat.store.codecs.blobs import BlobReader
 from indexbeat.store.ledger.records import StoredOpening
+from indexbeat_publishers.web.adding_up import ADDING_UP, adding_up
 from indexbeat_publishers.web.routing import Route, Site, json_response
 from indexbeat_publishers.web.schemas import DATE, NUMBER, TEXT, TIME, listing, nullable, record
 from indexbeat_publishers.web.turns import Turns
@@ -61,7 +64,10 @@ class _Members:
     ) -> dict[str, Any]:
         family, carried, last_prices = stored.family, stored.carried, self._replay.last_prices
         numbers = {member: Fraction(level.level) for member, level in levels.items() if level.level}
-        rows = holdings(family, index, stored.opening, carried, live_marks(carried, last_prices, numbers))
+        marks = live_marks(carried, last_prices, numbers)
+        rows = holdings(family, index, stored.opening, carried, marks)
+        overrides = DayOverrides(self._service.ledger, stored.day)
+        previous_close = self._site.dispatcher.ranges.close_before(index.id, stored.day)
         instruments, members = self._service.catalogue.instruments, []
         for row in rows:
             source, time_ns = live_source(carried, last_prices, row.member)
@@ -71,7 +77,7 @@ class _Members:
                     "id": row.member,
                     "name": (row.member in instruments and instruments[row.member].name) or None,
                     **row.texts(),
-                    "source": source,
+                    "source": overrides.source(row.member, row.price, source, time_ns),
                     "price_time": time_ns and time_text(time_ns),
                     "price_age": time_ns and max(0, now_ns - time_ns) // SECOND,
                 }
@@ -86,6 +92,9 @@ class _Members:
             "hedges": index.hedges,
             "divisor": fixed_text(divisor, family.rounding.divisor),
             "members": members,
+            **adding_up(
+                Valuation(family, index, stored.opening, marks, carried.quotes), rows, previous_close
+            ),
         }
 
 
@@ -118,6 +127,7 @@ ROUTES = [
             hedges=nullable(TEXT),
             divisor=NUMBER,
             members=listing(_MEMBER),
+            **ADDING_UP,
         ),
     )
 ]

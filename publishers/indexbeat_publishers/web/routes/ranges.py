@@ -10,7 +10,17 @@ from indexbeat.model.ranges import DayRange
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.http import Problem
 from indexbeat_publishers.web.routing import Route, Site, json_response, query_indices
-from indexbeat_publishers.web.schemas import DATE, LEVEL, NUMBER, TEXT, TIME, Schema, listing, nullable, record
+from indexbeat_publishers.web.schemas import (
+    DATE,
+    LEVEL,
+    NUMBER,
+    TEXT,
+    TIME,
+    Schema,
+    listing,
+    nullable,
+    record,
+)
 
 _INDICES_A_TURN = 500
 _PATIENCE_S = 5

@@ -19,7 +19,7 @@ async def _status(request: web.Request, site: Site, grant: Grant) -> web.Respons
             "time": time_text(service.clock.now_ns()),
             "simulated": service.catalogue.outlook.simulated or has_simulator,
             "definitions": service.catalogue.names.get(documents.FAMILIES),
-            "key": {"name": grant.name, "roles": sorted(grant.roles)},
+            "key": {"name": grant.name, "roles": sorted(grant.roles), "levels_only": grant.levels_only},
         }
     )
 
@@ -29,7 +29,7 @@ _ANSWER = record(
     time={**TIME, "description": "By the service's clock, which in a demo or a replay is not the real one."},
     simulated={"type": "boolean", "description": "The book says so, or a simulator is among the feeds."},
     definitions=nullable({**TEXT, "description": "Opaque. It changes when /v1/indices does."}),
-    key=record(name=TEXT, roles=listing({"enum": list(Role)})),
+    key=record(name=TEXT, roles=listing({"enum": list(Role)}), levels_only={"type": "boolean"}),
 )
 ROUTES = [
     Route(
@@ -37,7 +37,7 @@ ROUTES = [
         "/v1/status",
         _status,
         Role.READ,
-        "The service's time and readiness, whether its data is simulated, and the caller's roles",
+        "The service's time and readiness, whether its data is simulated, and the caller's rights",
         returns=_ANSWER,
     )
 ]

@@ -12,6 +12,7 @@ from indexbeat.eod.checks.gaps import OvernightGaps
 from indexbeat.eod.closing.book_watch import BookWatch
 from indexbeat.eod.closing.inputs import SETTLE_NS
 from indexbeat.eod.closing.job import ClosingJob
+from indexbeat.eod.closing.progress import waits_report
 from indexbeat.eod.closing.provisional import ProvisionalBaskets
 from indexbeat.eod.closing.recording import PriceRecorder
 from indexbeat.eod.closing.recovery import recover_closes
@@ -68,6 +69,7 @@ class Closer:
         self._has_announced = self._has_recovered = False
         self._looked_at: object = None
         self._relayed_for: object = None
+        self._waits: object = {}
         self.on_close: Callable[[list[Level]], None] = _log_close
 
     async def run(self, on_started: Callable[[], None]) -> None:
@@ -94,7 +96,7 @@ class Closer:
             context.alerts.replace(
                 "closer", [Alert("closer_failed", "closer", outage.cause)] if outage.cause else []
             )
-            context.alerts.status["closer"] = {"families": len(self.eod.official)}
+            context.alerts.status["closer"] = {"families": len(self.eod.official), "waits": self._waits}
             # A large book is looked at less often, to leave the processor to the calculator.
             poll_s = min(max(_POLL_S, 10 * (time.process_time() - started_s)), 10 * _POLL_S)
             await context.clock.sleep_until(wake_ns, Turn.CLOSER, poll_s)
@@ -194,6 +196,7 @@ class Closer:
             *self._alerts.alerts(now_ns),
         ]
         self._context.alerts.replace("closing", alerts)
+        self._waits = waits_report(eod, self.job)
         self._context.alerts.replace("closes", self._alerts.of_closes(now_ns))
         self._next_look_ns = min(
             self.job.next_look_ns(), self._provisional.next_look_ns, self._next_event_ns(now_ns)

@@ -58,6 +58,10 @@ class DayRanges:
                 return DayRange(index, day, time_ns, text, status, *extremes, *previous, table.partial)
         return DayRange(index, day, time_ns, text, status, *extremes, None, None, table.partial)
 
+    def close_before(self, index: str, day: date) -> str | None:
+        """For the day of its last level, or a later one."""
+        return next((level for closed, level in self._closes.get(index, ()) if closed < day), None)
+
     def held(self, index: str) -> dict[date, StoredDay]:
         """What memory has of an index's days, which may not be stored yet."""
         return {

@@ -71,17 +71,20 @@ class RangeStore:
             stored.partial |= part.partial
         return found
 
-    def last_closes(self, indices: Collection[str]) -> dict[str, tuple[DatedClose, ...]]:
+    def last_closes(
+        self, indices: Collection[str], count: int = LAST_CLOSES, through: date = date.max
+    ) -> dict[str, tuple[DatedClose, ...]]:
         """Those that stand, latest first. Most indices close on the same days, so it asks a day at a time."""
         ledger, found = self._ledger, {index: list[DatedClose]() for index in indices}
-        lacking, latest = set(indices), ledger.rows(select(func.max(tables.closings.c.day)))[0][0]
-        for day in reversed(ledger.closed_days(latest - _USUAL_BREAK)) if latest else ():
+        lacking, closed = set(indices), tables.closings.c.day
+        [(latest,)] = ledger.rows(select(func.max(closed)).where(closed <= through))
+        for day in reversed(ledger.closed_days(latest - _USUAL_BREAK, latest)) if latest else ():
             for (index, _), level in ledger.levels([(index, day) for index in lacking]).items():
                 found[index].append((day, level))
-            lacking = {index for index in lacking if len(found[index]) < LAST_CLOSES}
-        if latest and ledger.closed_days(last=latest - _USUAL_BREAK):
+            lacking = {index for index in lacking if len(found[index]) < count}
+        if latest and lacking and ledger.rows(select(closed).where(closed < latest - _USUAL_BREAK).limit(1)):
             for index in lacking:
-                closes = ledger.closes(index)[-LAST_CLOSES:]
+                closes = ledger.closes(index, last=through)[-count:]
                 found[index] = [(close.day, close.level) for close in reversed(closes) if close.level]
         return {index: tuple(closes) for index, closes in found.items()}
 
