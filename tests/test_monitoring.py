@@ -11,6 +11,7 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
+from indexbeat.model.alert import Alert
 from indexbeat_feeds.streaming import reporting as vendor_reporting
 from indexbeat_publishers.contribution.reporting import DeliveryReporter
 from indexbeat_publishers.fix.metrics import FixMetrics
@@ -111,6 +112,11 @@ def test_the_rules_name_exactly_the_kinds_in_the_source():
         path for package in ("service", "feeds", "publishers") for path in (ROOT / package).rglob("*.py")
     ]
     assert set().union(*map(kinds_raised_in, paths)) == RULE_OF_KIND.keys()
+
+
+def test_the_service_gives_each_kind_the_severity_of_its_rule():
+    by_rules = {kind: RULES[name]["labels"]["severity"] for kind, name in RULE_OF_KIND.items()}
+    assert {kind: Alert(kind, "", "").severity for kind in by_rules} == by_rules
 
 
 def test_routine_kinds_page_nobody():

@@ -11,7 +11,7 @@ from aiohttp import web
 from indexbeat.intraday.intake.staleness import stale_prices
 from indexbeat.intraday.suspensions import RESUMED, SUSPENDED, Suspensions
 from indexbeat.methodology.plausibility import Cause
-from indexbeat.model.alert import Alert
+from indexbeat.model.alert import SEVERITIES, Alert
 from indexbeat.model.times import parse_time, time_text
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.alerts import MOST_LISTED
@@ -118,7 +118,9 @@ def _alerts(site: Site, grant: Grant, alerts: list[Alert]) -> list[dict[str, str
     for alert in dict.fromkeys(alerts):
         if _is_about(site, grant, alert.subject):
             by_kind[alert.kind].append(alert)
-    return [asdict(alert) for same in by_kind.values() for alert in same[:MOST_LISTED]]
+    listed = [alert for same in by_kind.values() for alert in same[:MOST_LISTED]]
+    listed.sort(key=lambda alert: SEVERITIES.index(alert.severity))
+    return [{**asdict(alert), "severity": alert.severity} for alert in listed]
 
 
 def _event(stored: StoredEvent) -> dict[str, Any]:
@@ -165,7 +167,7 @@ _ANSWER = record(
     held_count=_COUNT,
     stale=listing(record(symbol=TEXT, age=_AGE, last_tick=nullable(TIME))),
     stale_count=_COUNT,
-    alerts=listing(record(kind=TEXT, subject=TEXT, message=TEXT)),
+    alerts=listing(record(kind=TEXT, subject=TEXT, message=TEXT, severity={"enum": list(SEVERITIES)})),
     suspended=listing(record(index=TEXT, since=TIME)),
     fallbacks=listing(record(date=DATE, time=TIME, count=_COUNT, summary=TEXT)),
     events=listing(
