@@ -39,7 +39,7 @@ def screened(folder, step, more=""):
             'defaults.made = "first(nothing, 0)"',
             "the column nothing is blank throughout",
         ),
-        ('{ drop = "one > other" }', "", "one > other is missing for every company that is still in"),
+        ('{ drop = "one > other" }', "", "one > other is missing for every company, so it screens nothing"),
         ('{ compute.ratio = "one / other" }', "", "ratio comes out blank for every company"),
         ("{ drop = \"sector == 'Tobaco'\" }", "", "no company has sector 'Tobaco', but some have 'Tobacco'"),
         ("{ keep = \"'Arms' != sector\" }", "", "no company has sector 'Arms'"),
@@ -82,6 +82,7 @@ def test_a_doubt_is_one_warning(tmp_path, step, more, doubt):
         ("{ keep = \"land in ['GB', 'JP']\" }", 'spare_values = ["land"]'),
         ('{ keep = "code < 4500" }, { drop = "sector == \'Tobacco\'" }', ""),
         ('{ keep = "code > 0" }', 'defaults.code = "nothing"'),
+        ('{ keep = "code < 4500" }, { drop = "one" }', ""),
         ('{ when = "reweighting", drop = "nothing" }', ""),
     ],
 )
@@ -153,9 +154,9 @@ def test_state_that_is_lost_is_told(tmp_path, make, name):
     book, lost = make(tmp_path), f"the composition of {QUARTERS[1]} left no state for {name}"
     assert "state" not in run(book, "--from", DAY, "--date", QUARTERS[1]).err
     (book / f"reviews/own/{QUARTERS[1]}/state.json").unlink()
-    assert f"{lost}, which goes on from {DAY}" in said(book, "--date", QUARTERS[2])
+    assert f"{lost}, so this review goes on from {DAY}" in said(book, "--date", QUARTERS[2])
     shutil.rmtree(book / "reviews")
-    assert f"{lost}, which starts afresh" in said(book, "--date", QUARTERS[2])
+    assert f"{lost}, so this review starts afresh" in said(book, "--date", QUARTERS[2])
 
 
 def test_a_reset_needs_no_state(tmp_path):

@@ -229,7 +229,12 @@ def test_a_plain_floor_is_for_the_groups_that_are_left_and_tells_of_the_others(t
 @pytest.mark.parametrize(
     ("limit", "before", "cause"),
     [
-        ("group_min = 0.4", "", "the floors of 5 companies come to more than 100%: 120%"),
+        (
+            "group_min = 0.4",
+            "",
+            "the floors of 5 companies come to more than 100%: 120%, with their groups' floors",
+        ),
+        ("group_max = 0.3", "", "can hold only 90%, with their groups' caps"),
         (
             "group_min = 0.3, max = 0.25",
             "",

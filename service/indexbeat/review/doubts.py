@@ -27,8 +27,8 @@ def doubts_of_data(review: Proceedings, spare_values: Collection[str]) -> Iterat
     for since, names in review.lost_state.items():
         result = f"goes on from {since}" if since else "starts afresh"
         yield (
-            f"the composition of {review.follows} left no state for {some(names, 3)}, which {result}: "
-            "restore its state.json, or run the earlier reviews with --from"
+            f"the composition of {review.follows} left no state for {some(names, 3)}, "
+            f"so this review {result}: restore its state.json, or run the earlier reviews with --from"
         )
 
 

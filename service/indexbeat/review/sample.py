@@ -31,6 +31,7 @@ _SECTORS = {
     "Health Care": ("Q", 70), "Technology": ("J", 60), "Communications": ("J", 50),
 }  # fmt: skip
 _OTHER_SECTOR = ("K", 40)
+_SCREENED_INDUSTRIES = {"Energy": "Coal", "Diversified Mining": "Steel"}  # of each segment's smallest
 _NET_ZERO = ("Aligned", "Aligning", "Committed to Aligning", "Not Aligned", "Not Aligned", "")
 _Columns = dict[str, Texts]
 
@@ -98,7 +99,7 @@ class _World:
             **self._traits,
             "shares": _texts(shares),
             "free_float": _texts(self._free_float, ".2f"),
-            "industry": np.array(self._sectors),
+            "industry": self._industries(),
             "size_class": np.where(self._is_large, "large", "small"),
             "in_parent": np.where(is_american, "yes", "no"),
             "hcf_score": _texts(self._scores + 20 * favoured + self._uniform(0, 10), ".2f"),
@@ -166,6 +167,14 @@ class _World:
             )
             columns[self.ids[at]] = _texts(betas[at] * market + own, ".4f")
         return {"date": np.array([str(day) for day in days]), **columns}
+
+    def _industries(self) -> Texts:
+        industries = list(self._sectors)
+        segments = np.array([one.extra.get("segment", "") for one in self.companies])
+        for segment, industry in _SCREENED_INDUSTRIES.items():
+            if (within := segments == segment).any():
+                industries[np.nanargmin(np.where(within, self._first_caps, np.inf))] = industry
+        return np.array(industries)
 
     def _caps(self, day: date) -> Floats:
         # A market may be shut on the first day, and then its companies are sized at a later close.

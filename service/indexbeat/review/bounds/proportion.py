@@ -56,11 +56,13 @@ def _fit_groups(
     held = high > 0
     low, high = np.clip(weights * least, low, high), np.clip(np.where(held, weights, 1) * most, low, high)
     if high.sum() < 1 - TOLERANCE:
-        raise Unreachable(f"under the caps, {held.sum()} companies can hold only {percent(high.sum())}")
-    if low.sum() > 1 + TOLERANCE:
+        cause = ", with their groups' caps" if np.isfinite(most).any() else ""
         raise Unreachable(
-            f"the floors of {held.sum()} companies come to more than 100%: {percent(low.sum())}"
+            f"under the caps, {held.sum()} companies can hold only {percent(high.sum())}{cause}"
         )
+    if low.sum() > 1 + TOLERANCE:
+        cause = f": {percent(low.sum())}, with their groups' floors" if least.any() else ""
+        raise Unreachable(f"the floors of {held.sum()} companies come to more than 100%{cause}")
     scale = _scale(weights, low, high, 1)
     factors = np.clip(scale, least, most)
     return np.clip(weights * scale, low, high), factors / factors[held].max()

@@ -29,10 +29,10 @@ def drop(portfolio: Portfolio, condition: Formula, title: str) -> None:
 def _tested(portfolio: Portfolio, condition: Formula) -> Floats:
     """For a step that lets a company pass where the data cannot tell. A blank column has its own warning."""
     values = portfolio.numbers(condition)
-    if np.isnan(values[portfolio.chosen]).all() and set(condition.columns).isdisjoint(
+    if np.isnan(values[portfolio.companies.universe]).all() and set(condition.columns).isdisjoint(
         portfolio.companies.blank_columns()
     ):
-        portfolio.warn(f"{condition} is missing for every company that is still in, so it screens nothing")
+        portfolio.warn(f"{condition} is missing for every company, so it screens nothing")
     return values
 
 
