@@ -90,6 +90,12 @@ def test_sound_data_raises_no_doubt(tmp_path, step, more):
     assert said(screened(tmp_path, step, more)) == ""
 
 
+def test_a_region_that_loses_some_companies_to_another_spelling_is_told(tmp_path):
+    steps = REGIONS % 'America = ["US"]' + f", {EQUAL}"
+    warning = said(own_book(tmp_path, steps, "instrument,land\nA,US\nB,USA\nC,AU"))
+    assert warning.endswith("region America has land 'US', and leaves out those with 'USA'")
+
+
 def test_a_measure_with_too_short_a_history_is_told(tmp_path):
     steps, closes = (
         f'{{ volatility = {{}} }}, {{ drop = "volatility > 0.5" }}, {EQUAL}',

@@ -1,7 +1,7 @@
 """Signs that a review's data is wrong, or not all there."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 
 from indexbeat.book.book import Book
@@ -10,6 +10,7 @@ from indexbeat.model.family import Family
 from indexbeat.model.times import ONE_DAY
 from indexbeat.review.data.ages import old_closes, old_fixings
 from indexbeat.review.data.universe import Universe
+from indexbeat.review.formulas.formula import SoughtValues
 from indexbeat.review.portfolio import Portfolio, Proceedings
 from indexbeat.text.wording import some
 
@@ -34,24 +35,37 @@ def doubts_of_data(review: Proceedings, spare_values: Collection[str]) -> Iterat
 
 def _absent_values(review: Proceedings, spare_values: Collection[str]) -> Iterator[str]:
     named: dict[str, set[str]] = defaultdict(set)
-    for lookup in review.lookups:
-        named[lookup.column].update(value.lower() for value in lookup.values)
-    for (column, values, group), present in review.lookups.items():
-        # A blank column has its own warning.
-        if not present or not (absent := [value for value in values if value.lower() not in present]):
-            continue
-        unnamed = [text for key, text in present.items() if key not in named[column]]
-        alike = {value: closest(value, unnamed, _LIKENESS) for value in absent[:_MOST_MATCHED]}
-        is_empty = len(absent) == len(values)
-        if column in spare_values and not is_empty:
-            absent = [value for value in absent if alike.get(value)]
-        if absent:
-            listed = some([repr(value[:80]) for value in absent])
-            hints = some(sorted({repr(text) for text in alike.values() if text}))
-            yield (
-                f"{f'{group} is empty: ' if group and is_empty else ''}no company has {column} {listed}"
-                f"{f', but some have {hints}' if hints else ''}"
-            )
+    for sought in review.lookups:
+        named[sought.column].update(value.lower() for value in sought.values)
+    for sought, present in review.lookups.items():
+        if present:  # a blank column has its own warning
+            unnamed = [text for key, text in present.items() if key not in named[sought.column]]
+            yield from _misses(sought, present, unnamed, may_be_spare=sought.column in spare_values)
+
+
+def _misses(
+    sought: SoughtValues, present: Collection[str], unnamed: Sequence[str], *, may_be_spare: bool
+) -> Iterator[str]:
+    """`unnamed` are the column's values that no rule looks for."""
+    column, values, group = sought
+
+    def likenesses(texts: Sequence[str]) -> dict[str, str]:
+        return {text: like for text in texts[:_MOST_MATCHED] if (like := closest(text, unnamed, _LIKENESS))}
+
+    absent = [value for value in values if value.lower() not in present]
+    alike, is_empty = likenesses(absent), len(absent) == len(values)
+    if told := list(alike) if may_be_spare and not is_empty else absent:
+        emptied = f"{group} is empty: " if group and is_empty else ""
+        hint = f", but some have {_quoted(alike.values())}" if alike else ""
+        yield f"{emptied}no company has {column} {_quoted(told)}{hint}"
+    # One file of several may spell a country its own way. Ids and numbered codes are alike by nature.
+    words = [value for value in values if value.lower() in present and not any(map(str.isdigit, value))]
+    if group and column != "instrument" and (strays := likenesses(words)):
+        yield f"{group} has {column} {_quoted(strays)}, and leaves out those with {_quoted(strays.values())}"
+
+
+def _quoted(texts: Iterable[str]) -> str:
+    return some([repr(text[:80]) for text in dict.fromkeys(texts)])
 
 
 def doubts_of_result(
