@@ -131,7 +131,9 @@ def _last_close(timeline: Timeline, family: Family, members: Members, since: dat
         for index in names.intersection(book.dependencies.member_indices.get(family.id, ()))
     }
     days = [_last_close(timeline, book.families[owner], (), date.min) for owner in inner]
-    if all(map(is_cash, names)):  # it runs for as long as its rates give it interest
-        rates = map(book.interest.get, named_rates(family))  # one that the book lacks fails the next day
-        days += [timeline.day_after(family, one.days[-1]) if one else date.max for one in rates]
+    # Cash runs for as long as its rate gives it interest, whatever the family held before.
+    for series in map(book.interest.get, named_rates(family)):
+        last = timeline.day_after(family, series.days[-1]) if series else date.max  # so that its lack is told
+        held = family_kind(family).named_members(family.on(last)) if series else names
+        days += [last] if all(map(is_cash, held)) else []
     return max([*days, *filter(None, map(book.closes.last_day.get, names))], default=date.min)

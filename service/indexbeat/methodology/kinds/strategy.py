@@ -320,7 +320,8 @@ def _first_estimate(
 ) -> VolatilityEstimate:
     past, last, [member] = close.past, close.opening.day, basket.members
     assert past is not None
-    days = [calendar.before(last)]
+    # A start that is no calculation day has the closes of the last one: there is no return between them.
+    days = [calendar.before(calendar.before(last + ONE_DAY))]
     while len(days) < target.returns_needed:
         days.append(calendar.before(days[-1]))
     if member not in past.marks(days[-1]).prices:
