@@ -93,6 +93,12 @@ def test_the_indicative_nav_works_as_printed(tmp_path, monkeypatch):
     assert levels and levels == re.findall(r"`(\d+\.\d{4})`", section)
 
 
+def test_the_import_of_interest_rates_works_as_printed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    section = (ROOT / "docs/import.md").read_text().partition("\n## Interest rates")[2]
+    assert "SOFR: took 2 rates" in run_in_process(section)
+
+
 def test_the_strategy_page_and_each_of_its_recipes_work_as_printed(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page, family = (ROOT / "docs/strategies.md").read_text(), tmp_path / "levered/indices/twice.toml"

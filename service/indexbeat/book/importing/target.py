@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
+from fractions import Fraction
 from functools import cached_property
 from itertools import chain, count
 from pathlib import Path
@@ -17,6 +18,7 @@ from indexbeat.book.tables.actions import ACTION_COLUMNS, read_actions
 from indexbeat.book.tables.closes import CLOSE_COLUMNS, PriceTable, read_closes
 from indexbeat.book.tables.fixings import FIXING_COLUMNS, read_fixings
 from indexbeat.book.tables.instruments import INSTRUMENT_COLUMNS, read_instruments
+from indexbeat.book.tables.interest_rates import INTEREST_RATE_COLUMNS, read_interest_rates
 from indexbeat.book.whole_files import write_whole
 from indexbeat.errors import BookError
 from indexbeat.model.actions import REMOVALS, Action, ActionType, as_they_concern, in_order
@@ -89,6 +91,11 @@ class Target:
     def fixings(self) -> dict[tuple[date, str], float]:
         by_day = read_fixings(self.sheets("fixings", FIXING_COLUMNS), Problems())
         return {(day, pair): float(quote.rate) for day in by_day for pair, quote in by_day[day].items()}
+
+    @cached_property
+    def interest_rates(self) -> dict[str, dict[date, Fraction]]:
+        rates = read_interest_rates(self.sheets("interest_rates", INTEREST_RATE_COLUMNS), Problems())
+        return {name: dict(by_day) for name, by_day in rates.items()}
 
     def add_instruments(self, name: str, instruments: Sequence[Instrument]) -> None:
         extras = list(dict.fromkeys(column for one in instruments for column in one.extra))

@@ -14,7 +14,7 @@ from indexbeat.model.interest import InterestRates
 
 INTEREST_RATE_COLUMNS = Columns(("date", "name", "percent"))
 MOST_PERCENT = 1000
-_MOST_DECIMALS = 22
+MOST_DECIMALS = 22
 _LIKE_A_FRACTION = Fraction(1, 4)
 
 
@@ -35,10 +35,14 @@ def read_interest_rates(sheets: Iterable[Sheet], problems: Problems) -> Interest
                     raise ValueError(f"another row gives {name} a different rate on {day}")
             except ValueError as error:
                 problems.error(sheet.place(line), str(error))
-        if ".xlsx" in sheet.label.lower() and 0 < largest < _LIKE_A_FRACTION:
-            cause = "every rate is tiny: a cell shown as 4.31% holds 0.0431, so write 4.31 as a number"
-            problems.warn(sheet.label, cause)
+        warn_of_fractions(sheet, largest, problems)
     return {name: dict(sorted(by_day.items())) for name, by_day in rates.items()}
+
+
+def warn_of_fractions(sheet: Sheet, largest: Fraction, problems: Problems) -> None:
+    if ".xlsx" in sheet.label.lower() and 0 < largest < _LIKE_A_FRACTION:
+        cause = "every rate is tiny: a cell shown as 4.31% holds 0.0431, so write 4.31 as a number"
+        problems.warn(sheet.label, cause)
 
 
 def read_percent(sheet: Sheet, text: str) -> Fraction:
@@ -55,6 +59,6 @@ def read_percent(sheet: Sheet, text: str) -> Fraction:
 def checked_percent(number: Decimal) -> Fraction:
     if not -100 < number < MOST_PERCENT:
         raise ValueError(f"the percent {str(number)[:40]} is outside -100 to {MOST_PERCENT:,}")
-    if number != round(number, _MOST_DECIMALS):  # a float that a spreadsheet printed in full has 17 digits
-        raise ValueError(f"the percent {str(number)[:40]} has more than {_MOST_DECIMALS} decimals")
+    if number != round(number, MOST_DECIMALS):  # a float that a spreadsheet printed in full has 17 digits
+        raise ValueError(f"the percent {str(number)[:40]} has more than {MOST_DECIMALS} decimals")
     return Fraction(number)

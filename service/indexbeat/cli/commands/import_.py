@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from indexbeat.book.calendars.sessions import Calendars
+from indexbeat.book.identifiers import checked_id
 from indexbeat.book.importing.download import IGNORE, Download
 from indexbeat.book.importing.fixings.importer import import_fixings
 from indexbeat.book.importing.gaps import gaps
@@ -17,6 +18,7 @@ from indexbeat.book.importing.holdings.importer import import_holdings
 from indexbeat.book.importing.holdings.nav import Given, import_nav
 from indexbeat.book.importing.prices.importer import import_prices
 from indexbeat.book.importing.prices.publishers import Adjusted
+from indexbeat.book.importing.rates.importer import import_rates
 from indexbeat.book.importing.report import Report
 from indexbeat.book.importing.target import Target
 from indexbeat.book.tables import cells
@@ -30,6 +32,7 @@ class ImportKind(StrEnum):
     HOLDINGS = "holdings"
     PRICES = "prices"
     FIXINGS = "fixings"
+    RATES = "rates"
 
 
 _WEIGHT_FLAGS = ("--equal", "--skip-unpriced")
@@ -37,6 +40,7 @@ _FLAGS = {
     ImportKind.HOLDINGS: ("--family", "--date", "--currency", "--exchange", "--nav", *_WEIGHT_FLAGS),
     ImportKind.PRICES: ("--instrument", "--currency", "--exchange", "--adjusted"),
     ImportKind.FIXINGS: ("--base", "--quote", "--from", "--pair"),
+    ImportKind.RATES: ("--name", "--from"),
 }
 _NAV_FLAGS = ("--units", "--other-assets", "--base")
 
@@ -88,7 +92,7 @@ def _titles(columns: list[str]) -> dict[str, str]:
 
 
 def command(
-    kind: Annotated[ImportKind, typer.Argument(metavar="KIND", help="holdings, prices or fixings.")],
+    kind: Annotated[ImportKind, typer.Argument(metavar="KIND", help="holdings, prices, fixings or rates.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE", help="As the publisher issued them.")],
     book: Annotated[Path, typer.Option("--book", metavar="BOOK", help="The book's folder; made if need be.")],
     family: Annotated[str | None, _option("--family", "NAME", "Holdings: the family that gets them.")] = None,
@@ -117,7 +121,7 @@ def command(
         str | None,
         _option("--quote", "CODE", "Fixings: the currency in which the others are priced.", cells.currency),
     ] = None,
-    since: Annotated[date | None, date_option("--from", "Fixings: leave out earlier days.")] = None,
+    since: Annotated[date | None, date_option("--from", "Fixings, rates: leave out earlier days.")] = None,
     columns: Annotated[
         list[str] | None,
         typer.Option(
@@ -145,15 +149,25 @@ def command(
         str | None,
         _option("--other-assets", "N", "With --nav: assets less liabilities that the file omits.", _amount),
     ] = None,
+    name: Annotated[
+        str | None, _option("--name", "NAME", "Rates: the book's name for the file's one rate.", checked_id)
+    ] = None,
 ) -> None:
-    """Take a publisher's own file into a book: fund holdings, price histories, or central banks' rates.
+    """Take a publisher's own file into a book: holdings, prices, exchange rates or interest rates.
 
     It adds files, overwrites nothing, and says what the book still lacks.
 
     Example: `indexbeat import holdings URTH_holdings.csv --book mybook --family world`
     """
     flags = {"--family": family, "--date": day, "--instrument": instrument, "--currency": currency}
-    others = {"--exchange": exchange, "--base": base, "--quote": quote, "--from": since, "--nav": nav}
+    others = {
+        "--exchange": exchange,
+        "--base": base,
+        "--quote": quote,
+        "--from": since,
+        "--nav": nav,
+        "--name": name,
+    }
     others |= {"--adjusted": adjusted, "--pair": pair, "--equal": equal, "--skip-unpriced": skip_unpriced}
     for flag, value in (flags | others | {"--units": units, "--other-assets": other_assets}).items():
         if value and flag not in _FLAGS[kind] and not (nav and flag in _NAV_FLAGS):
@@ -184,6 +198,8 @@ def command(
             )
         if kind is ImportKind.PRICES:
             return import_prices(download, target, instrument, currency, exchange, adjusted)
+        if kind is ImportKind.RATES:
+            return import_rates(download, target, name, since)
         return import_fixings(download, target, base and major(base), since, pair, quote and major(quote))
 
     for path in with_progress(files, "Importing", len(files)):

@@ -7,6 +7,7 @@ from decimal import Decimal
 from indexbeat.book.importing.download import Download
 from indexbeat.book.importing.fixings.file import Rates, read_rates
 from indexbeat.book.importing.fixings.titles import Series
+from indexbeat.book.importing.rates.file import refuse_interest_rates
 from indexbeat.book.importing.report import Report
 from indexbeat.book.importing.target import Target
 from indexbeat.errors import BookError
@@ -26,6 +27,7 @@ def import_fixings(
     quote: str | None = None,
 ) -> Report:
     """The book's own fixings stand, in either direction. Raises `BookError` before it writes."""
+    refuse_interest_rates(download)
     series = Series(pair[:3], pair[4:]) if pair else None
     given, inverses = _fixings(download, read_rates(download, base, series, quote), since or date.min)
     had = target.fixings

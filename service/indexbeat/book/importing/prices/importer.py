@@ -14,6 +14,7 @@ from indexbeat.book.importing.prices.symbols import (
     symbol_in_name,
 )
 from indexbeat.book.importing.prices.unadjusting import was_divided_by_100
+from indexbeat.book.importing.rates.file import refuse_interest_rates
 from indexbeat.book.importing.report import Report
 from indexbeat.book.importing.target import Target
 from indexbeat.book.importing.venues import NEW_YORK, Venue
@@ -37,6 +38,7 @@ def import_prices(
     adjusted: Adjusted | None = None,
 ) -> Report:
     """`currency` is the unit of the file's prices. Raises `BookError` before it writes."""
+    refuse_interest_rates(download)
     histories, problems = read_histories(download), download.problems
     if symbol and len(histories) > 1:
         raise BookError(f"{download.path}: holds several instruments, so --instrument cannot name it")
