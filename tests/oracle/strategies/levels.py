@@ -82,7 +82,7 @@ class _Chain:
 
     def _exposed(self, terms, eve, day):
         exposure, step = self._exposure_at(terms, eve), terms["barrier"]
-        base, close = (self._price(terms["underlying"], one) for one in (eve, day))
+        base, close = (self._price(terms["underlying"], eve, one) for one in (eve, day))
         self._note(terms["underlying"], day)
         if not base:
             self._used.add("underlying at zero")
@@ -127,7 +127,7 @@ class _Chain:
             self._aim, self._aimed_since, before = aim, eve, None
         self._exposure = terms["exposure"]
         if rule:
-            price = partial(self._price, terms["underlying"])
+            price = partial(self._price, terms["underlying"], self._aimed_since)
             aimed = aimed_exposure(rule, price, self._calendar, eve, self._aimed_since)
             stays = before is not None and abs(aimed - before) < rule.get("threshold", 0)
             self._exposure = before if stays else aimed
@@ -135,13 +135,10 @@ class _Chain:
             self._used.add(f"exposure {how} by {'windows' if 'windows' in rule else 'decay'}")
         return self._exposure
 
-    def _price(self, name, day):
-        # A start date that is no calculation day has the closes before it, and stands for the last one.
-        if (
-            not self._calendar.is_open(self._start)
-            and self._calendar.before(self._start) <= day <= self._start
-        ):
-            day = self._start - DAY
+    def _price(self, name, first, day):
+        """A `first` day that is no calculation day has the closes before it, and stands for the last one."""
+        if not self._calendar.is_open(first) and self._calendar.before(first) <= day <= first:
+            day = first - DAY
         currencies = self._market.currency(name), self._family.indices[0].currency
         fixing = self._market.rates.rounded(*currencies, day, self._family.decimals("fx", day))
         return self._market.prices[day][name] * fixing

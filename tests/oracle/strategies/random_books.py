@@ -42,6 +42,7 @@ def random_book(seed, last_rate=LAST - DAY):
     add("doomed0", _doomed(draw), 0)
     for name, below, offset in (("second", "first", 4), ("third", "second", 6)):
         names = [one.family.name for one in whole.strategies if one.family.name.startswith(below)]
+        names = names[:8]  # not those on wild prices, which could be at zero before the start
         for place, recipe in enumerate(draw.sample([_leveraged, _short, _decrement, _excess], 2)):
             add(f"{name}{place}", recipe(draw) | {"underlying": draw.choice(names)}, offset)
     add("late0", _windows(draw) | {"underlying": "first2"}, 22)
