@@ -5,8 +5,10 @@ from datetime import date, timedelta
 from fractions import Fraction
 
 from indexbeat.intraday.prices.last_prices import LastPrices
+from indexbeat.intraday.prices.member_levels import LevelNumbers, MemberLevel
 from indexbeat.intraday.prices.rule import live_marks, live_price
 from indexbeat.intraday.prices.vector import PriceVector
+from indexbeat.model.levels import Status
 from indexbeat.model.snapshot import CASH, INDEX, Listing, MarketSnapshot, UnpricedSpinOff
 from indexbeat.model.ticks import Tick, TickKind, Ticks
 
@@ -53,10 +55,13 @@ def test_the_vector_has_the_price_that_the_plain_rule_gives():
         vector = PriceVector(carried, members)
         for _ in range(3):
             last_prices.apply(random_ticks(draw))
-            levels = draw.choice([{}, {"INNER": Fraction("101.123456789")}])
+            found = draw.choice([{}, {"INNER": MemberLevel("101.123456789", 9, Status.LIVE, False)}])
+            levels = LevelNumbers(found)
             live = live_marks(carried, last_prices, levels)
-            reading = vector.read(last_prices, live, lambda exchange, day: None, {}, 10, 0)
+            reading = vector.read(last_prices, live, lambda exchange, day: None, found, 10, 0)
             plain = [live_price(carried, last_prices, levels, member) for member in members]
-            assert reading.prices.tolist() == [float(price) for price, _, _ in plain], seed
+            scales = [Fraction(10 ** reading.decimals(vector.units[unit]), 10**6) for unit in vector.unit_of]
+            whole = [price * scale for (price, _, _), scale in zip(plain, scales, strict=True)]
+            assert reading.prices.tolist() == reading.whole.residues.tolist() == whole, seed
             sources.update(source for _, source, _ in plain)
     assert len(sources) == 8, sources  # every branch of the rule

@@ -19,7 +19,7 @@ from indexbeat.model.opening import FrozenDay, Opening
 from indexbeat.model.snapshot import Listing, MarketSnapshot
 from indexbeat.model.ticks import Tick, TickKind, Ticks
 from indexbeat.numeric.amounts import Amounts, float_units
-from indexbeat.numeric.kernel import Kernel
+from indexbeat.numeric.retired import FloatKernel
 from indexbeat.numeric.symbols import Positions
 
 DAY = date(2026, 3, 3)
@@ -110,7 +110,7 @@ def test_a_huge_long_and_short_that_cancel_hide_no_digit(shares, price, rest, de
     assert published(holdings, Fraction(1), decimals) == half_away(exact_value(rest), decimals)
 
 
-def test_floats_settle_ordinary_levels_and_leave_twelve_decimals_to_integers():
+def test_the_released_kernel_settles_ordinary_levels_and_leaves_twelve_decimals():
     random = np.random.default_rng(1)
     members, prices = tuple(map(str, range(300))), random.integers(10**6, 10**9, 300)
     holdings = [[int(shares) * 1009 for shares in random.integers(10**13, 10**15, 300)] for _ in range(200)]
@@ -120,13 +120,15 @@ def test_floats_settle_ordinary_levels_and_leave_twelve_decimals_to_integers():
     ]
     columns = Positions({member: at for at, member in enumerate(members)})
 
-    cents = Kernel(baskets, [2] * 200, columns, 10**6).estimate(prices.astype(float))
+    cents = FloatKernel(baskets, [2] * 200, columns, 10**6).estimate(prices.astype(float))
     values = [sum(x * p for x, p in zip(shares, prices.tolist(), strict=True)) for shares in holdings]
     assert len(cents.unsettled) == 0
     assert cents.units.tolist() == [
         half_away(Fraction(value, 10**18) / baskets[0].divisor, 2) for value in values
     ]
-    assert len(Kernel(baskets, [12] * 200, columns, 10**6).estimate(prices.astype(float)).unsettled) == 200
+    assert (
+        len(FloatKernel(baskets, [12] * 200, columns, 10**6).estimate(prices.astype(float)).unsettled) == 200
+    )
 
 
 @given(st.lists(st.lists(signed_shares | st.integers(-(10**90), 10**90), min_size=1, max_size=5), max_size=5))

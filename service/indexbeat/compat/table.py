@@ -288,6 +288,8 @@ NAMES = {
     "service.core.names.NameSet": "SymbolSet",
     "service.core.names.NameTable": "SymbolTable",
     "service.core.names.Numbered": "NumberedSymbols",
+    "service.core.kernel.Estimate": "indexbeat.numeric.retired:Estimate",
+    "service.core.kernel.Kernel": "indexbeat.numeric.retired:FloatKernel",
     "service.core.panel.Panel": "CalculationGroup",
     "service.core.panel.panel_key": "group_key",
     "service.core.price_row.Layout": "PriceLayout",

@@ -4,16 +4,22 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from datetime import date
 from fractions import Fraction
+from functools import lru_cache
+from weakref import WeakKeyDictionary
 
+from indexbeat.intraday.calculation.product import SharedProduct
 from indexbeat.intraday.group import CalculationGroup, group_key
 from indexbeat.intraday.prices.last_prices import LastPrices
+from indexbeat.intraday.prices.member_levels import MemberLevel
+from indexbeat.intraday.prices.shared import SharedPrices
 from indexbeat.model.calendar import Sessions
-from indexbeat.model.levels import Level, LevelBatch, Status
+from indexbeat.model.levels import BatchHeader, LevelBatch, Status, quality
 from indexbeat.model.opening import FrozenDay
 from indexbeat.model.snapshot import INDEX
 from indexbeat.model.ticks import Tick, TickKind, Ticks
 
 CalculationGroups = dict[tuple[FrozenDay, ...], CalculationGroup]
+_KEPT_PRODUCTS = 16  # one for each set of groups that falls due together
 
 
 def build_groups(days: Iterable[FrozenDay], existing: CalculationGroups) -> CalculationGroups:
@@ -22,7 +28,9 @@ def build_groups(days: Iterable[FrozenDay], existing: CalculationGroups) -> Calc
     for frozen in sorted(days, key=lambda frozen: frozen.family.id):
         if any(map(frozen.opening.has, frozen.family.indices_on(frozen.opening.day))):
             together[group_key(frozen)].append(frozen)
-    return {key: existing.get(key) or CalculationGroup(key) for key in map(tuple, together.values())}
+    keys = list(map(tuple, together.values()))
+    vectors = list(dict.fromkeys(existing[key].matrices.shared for key in keys if key in existing))
+    return {key: existing.get(key) or CalculationGroup(key, vectors) for key in keys}
 
 
 class Engine:
@@ -31,7 +39,9 @@ class Engine:
         self.groups: CalculationGroups = {}
         self._ordered: list[CalculationGroup] = []
         self._member_indices: set[str] = set()
-        self._member_levels: dict[date, dict[str, Level]] = defaultdict(dict)
+        self._member_rows: WeakKeyDictionary[BatchHeader, list[tuple[str, int]]] = WeakKeyDictionary()
+        self._member_levels: dict[date, dict[str, MemberLevel]] = defaultdict(dict)
+        self._product = lru_cache(_KEPT_PRODUCTS)(SharedProduct)
         self._latest: dict[tuple[date, str], LevelBatch] = {}
         self.new_hits: list[Tick] = []  # of the last calculation
 
@@ -46,7 +56,8 @@ class Engine:
             if listing.exchange == INDEX
         }
         days = {group.day for group in self._ordered}
-        self._member_levels = defaultdict(dict)
+        self._member_levels, self._member_rows = defaultdict(dict), WeakKeyDictionary()
+        self._product.cache_clear()
         latest, self._latest = [batch for batch in self._latest.values() if batch.day in days], {}
         self.restore(latest)
 
@@ -85,13 +96,20 @@ class Engine:
         A barrier that is hit goes into `last_prices`.
         """
         batches, self.new_hits = [], []
+        due: dict[SharedPrices, list[CalculationGroup]] = defaultdict(list)
         for group in self._ordered:
             if group.grid.seq_at(time_ns):
-                levels = self._member_levels[group.day] if group.depth else {}
-                batches.append(group.calculate(last_prices, self._sessions, levels, time_ns))
+                due[group.matrices.shared].append(group)
+        for groups in due.values():
+            day, product = groups[0].day, self._product(tuple(group.matrices for group in groups))
+            levels = self._member_levels[day] if groups[0].depth else {}
+            for group, found in zip(
+                groups, product.levels(last_prices, self._sessions, levels, time_ns), strict=True
+            ):
+                batches.append(group.batch(found, last_prices, levels, time_ns))
                 self._remember(batches[-1])
                 self.new_hits += [
-                    Tick(index, TickKind.BARRIER, group.day, time_ns, Fraction(hits))
+                    Tick(index, TickKind.BARRIER, day, time_ns, Fraction(hits))
                     for index, hits in group.new_hits.items()
                 ]
         if self.new_hits:
@@ -100,12 +118,15 @@ class Engine:
 
     def _remember(self, batch: LevelBatch) -> None:
         self._latest[batch.day, batch.header.name] = batch
-        levels = self._member_levels[batch.day]
-        for index in self._member_indices:
-            if (row := batch.header.rows.get(index)) is not None:
-                level, last = batch.level(row), levels.get(index)
-                if level.level is None and last:  # its holders keep its last level, as not fresh
-                    level = Level(
-                        index, level.day, level.time_ns, last.level, level.currency, Status.SUSPENDED
-                    )
-                levels[index] = level
+        header, levels, time_ns = batch.header, self._member_levels[batch.day], batch.time_ns
+        if (rows := self._member_rows.get(header)) is None:
+            rows = [(index, row) for row, index in enumerate(header.indices) if index in self._member_indices]
+            self._member_rows[header] = rows
+        texts, statuses, fresh = batch.texts, batch.statuses, batch.fresh
+        for index, row in rows:
+            if text := texts[row]:
+                status, _, delayed = quality(statuses[row], fresh[row])
+                levels[index] = MemberLevel(text, time_ns, status, delayed)
+            else:  # its holders keep its last level, as not fresh
+                last = levels.get(index)
+                levels[index] = MemberLevel(last.level if last else None, time_ns, Status.SUSPENDED, False)

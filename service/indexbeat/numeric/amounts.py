@@ -1,16 +1,18 @@
 """A row of exact numbers, packed: a catalogue holds millions, and they outgrow 64 bits."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate
 from math import lcm
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+Scalar = TypeVar("Scalar", np.float64, np.uint64)
 _ROWS_A_PASS = 200
 _LIMBS = np.dtype([("lower", "<u4"), ("upper", "<i8")])
 FLOAT_ROUNDINGS = 32
@@ -74,20 +76,35 @@ class Amounts:
 
 def float_units(rows: Sequence[Amounts]) -> NDArray[np.float64]:
     """Their integers, end to end. One that is too large for a float is infinite."""
+    return _converted(rows, _floats)
+
+
+def residues(rows: Sequence[Amounts]) -> NDArray[np.uint64]:
+    """Their integers modulo 2**64, end to end."""
+    return _converted(rows, _residues)
+
+
+def _converted(rows: Sequence[Amounts], convert: Callable[[bytes, int], NDArray[Scalar]]) -> NDArray[Scalar]:
     starts = [0, *accumulate(map(len, rows))]
-    floats = np.empty(starts[-1])
+    converted = np.empty(starts[-1], convert(bytes(8), 8).dtype)
     by_width = defaultdict(list)
     for at, row in enumerate(rows):
         by_width[row.width].append(at)
     for width, alike in by_width.items():
         for first in range(0, len(alike), _ROWS_A_PASS):
             some = alike[first : first + _ROWS_A_PASS]
-            values, taken = _floats(b"".join([rows[at].packed for at in some]), width), 0
+            values, taken = convert(b"".join([rows[at].packed for at in some]), width), 0
             for at in some:
                 count = starts[at + 1] - starts[at]
-                floats[starts[at] : starts[at + 1]] = values[taken : taken + count]
+                converted[starts[at] : starts[at + 1]] = values[taken : taken + count]
                 taken += count
-    return floats
+    return converted
+
+
+def _residues(packed: bytes, width: int) -> NDArray[np.uint64]:
+    lowest: NDArray[np.int64] = np.ndarray(len(packed) // width, "<i8", packed + bytes(8), 0, (width,))
+    spare = 8 * max(0, 8 - width)  # the next number's bits, which give way to this one's sign
+    return ((lowest << spare) >> spare).view(np.uint64)
 
 
 def _floats(packed: bytes, width: int) -> NDArray[np.float64]:

@@ -9,23 +9,19 @@ the largest count, and 2**-20 for the one rounding of what is left beside the wh
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from indexbeat.numeric.amounts import Amounts
+from indexbeat.numeric.doubles import halves, is_moderate, product_error, two_floats
 from indexbeat.numeric.exact import divide
 
-Floats = NDArray[np.float64]
-Number = TypeVar("Number", float, Floats)
 _EXACT_BYTES = 6
 _BYTE_WEIGHTS = 256.0 ** np.arange(2 * _EXACT_BYTES)
 _LARGEST = 2.0**80
-_MODERATE_BITS = 200
 _RELATIVE_ERROR = 2.0**-100
 _SURE = 0.5 - 2.0**-20
-_SPLITTER = 2.0**27 + 1
 _LIMB = 2.0**32
 
 
@@ -38,9 +34,9 @@ class Quotients:
         lower, upper = digits[:, :_EXACT_BYTES].sum(axis=1), digits[:, _EXACT_BYTES:].sum(axis=1)
         over, under = upper + lower, denominators.astype(np.float64)
         self._high = over / under
-        self._halves = _halves(self._high)
+        self._halves = halves(self._high)
         product = self._high * under
-        remainder = (over - product) - _product_error(product, self._halves, _halves(under))
+        remainder = (over - product) - product_error(product, self._halves, halves(under))
         self._low = (remainder + (lower - (over - upper))) / under
 
     @staticmethod
@@ -54,14 +50,14 @@ class Quotients:
 
         None if the numbers are beyond what floats can settle.
         """
-        if not all(map(_is_moderate, factors)):
+        if not all(is_moderate(*factor.as_integer_ratio()) for factor in factors):
             return None
-        high, low, *halves = np.array([_as_floats(factor) for factor in factors]).T.take(choices, axis=1)
+        high, low, *parts = np.array([_as_floats(factor) for factor in factors]).T.take(choices, axis=1)
         product = self._high * high
         if (largest := np.abs(product).max()) >= _LARGEST:
             return None
         whole = np.rint(product)
-        correction = _product_error(product, self._halves, halves) + (self._high * low + self._low * high)
+        correction = product_error(product, self._halves, parts) + (self._high * low + self._low * high)
         rest = (product - whole) + correction
         more = np.rint(rest)
         for at in np.flatnonzero(np.abs(rest - more) >= _SURE - largest * _RELATIVE_ERROR).tolist():
@@ -72,26 +68,7 @@ class Quotients:
         return Amounts.of_limbs(upper.astype(np.int64) + (lower >> 32), lower.astype(np.uint32), denominator)
 
 
-def _is_moderate(factor: Fraction) -> bool:
-    """Whether no product with it can underflow or overflow."""
-    return abs(factor.numerator.bit_length() - factor.denominator.bit_length()) < _MODERATE_BITS
-
-
 def _as_floats(value: Fraction) -> tuple[float, float, float, float]:
     """The nearest float, its correction, and its halves."""
-    top, bottom = value.as_integer_ratio()
-    high = top / bottom
-    high_top, high_bottom = high.as_integer_ratio()
-    return high, (top * high_bottom - high_top * bottom) / (bottom * high_bottom), *_halves(high)
-
-
-def _halves(values: Number) -> tuple[Number, Number]:
-    """Two parts of 26 bits, whose products are exact."""
-    scaled = values * _SPLITTER
-    upper = scaled - (scaled - values)
-    return upper, values - upper
-
-
-def _product_error(product: Floats, one: Sequence[Floats], other: Sequence[Floats]) -> Floats:
-    """What rounding took from the product of two floats, given their halves."""
-    return ((one[0] * other[0] - product) + one[0] * other[1] + one[1] * other[0]) + one[1] * other[1]
+    high, low = two_floats(*value.as_integer_ratio())
+    return high, low, *halves(high)

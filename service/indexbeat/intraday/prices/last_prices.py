@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from indexbeat.model.fx import FxRate, FxRates
 from indexbeat.model.ticks import Tick, TickKind, Ticks
 from indexbeat.model.times import utc_day
-from indexbeat.numeric.exact import PRICE_DECIMALS
+from indexbeat.numeric.exact import PRICE_DECIMALS, short_text
 from indexbeat.numeric.symbols import SymbolTable
 
 KEPT_DAYS = 6
@@ -71,6 +71,7 @@ class LastPrices:
         self._sessions: dict[date, SessionPrices] = {}
         self._spots: dict[date, dict[str, FxRate]] = {}
         self._index_closes: dict[date, dict[str, Tick]] = {}
+        self._index_texts: dict[date, dict[str, str]] = {}
         self._auctions: dict[date, dict[str, Tick]] = {}
         self.barriers: dict[date, dict[str, Tick]] = {}  # each index's latest word on its hits
         self.suspended: dict[str, int] = {}  # since when
@@ -163,6 +164,10 @@ class LastPrices:
         tick = self._index_closes.get(day, {}).get(index)
         return tick.value if tick else None
 
+    def index_closes(self, day: date) -> Mapping[str, str]:
+        """As text, like published levels."""
+        return self._index_texts.get(day, {})
+
     def hits(self, day: date) -> dict[str, int]:
         return {index: int(tick.value) for index, tick in self.barriers.get(day, {}).items() if tick.value}
 
@@ -193,7 +198,14 @@ class LastPrices:
                     self._correct(ticks[last])
         for row in np.flatnonzero(ticks.kinds >= TickKind.SPOT).tolist():
             self._apply_other(ticks[row])
-        for days in (self._sessions, self._spots, self._index_closes, self._auctions, self.barriers):
+        for days in (
+            self._sessions,
+            self._spots,
+            self._index_closes,
+            self._index_texts,
+            self._auctions,
+            self.barriers,
+        ):
             for day in sorted(days)[:-KEPT_DAYS]:
                 del days[day]
 
@@ -263,6 +275,7 @@ class LastPrices:
                     spots[tick.symbol] = FxRate(tick.value, tick.time_ns)
             case TickKind.INDEX_CLOSE:
                 self._index_closes.setdefault(tick.day, {})[tick.symbol] = tick
+                self._index_texts.setdefault(tick.day, {})[tick.symbol] = short_text(tick.value)
             case TickKind.SUSPEND:
                 self.suspended.setdefault(tick.symbol, tick.time_ns)
             case TickKind.RESUME:

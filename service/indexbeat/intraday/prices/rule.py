@@ -21,7 +21,7 @@ def live_price(
     if exchange == CASH:
         return carried.prices[member], "cash", None
     if exchange == INDEX:
-        if close := last_prices.index_close(day, member):
+        if (close := last_prices.index_close(day, member)) is not None:
             return close * PRICE_SCALE, "index close", None
         level = member_levels.get(member)
         return carried.prices[member] if level is None else level * PRICE_SCALE, "index level", None

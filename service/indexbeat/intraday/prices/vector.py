@@ -1,46 +1,80 @@
 """The intraday price rule for many members at once, with how fresh each price is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from fractions import Fraction
+from math import nan
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from indexbeat.errors import CalculationError
 from indexbeat.intraday.prices.last_prices import Integers, LastPrices
+from indexbeat.intraday.prices.member_levels import LevelOfMember, MemberLevels
 from indexbeat.model.calendar import Sessions
-from indexbeat.model.fx import major, route
-from indexbeat.model.levels import Level, Status
-from indexbeat.model.snapshot import CASH, INDEX, MarketSnapshot, Valuer
+from indexbeat.model.levels import Status
+from indexbeat.model.snapshot import CASH, INDEX, MarketSnapshot
 from indexbeat.model.times import SECOND
-from indexbeat.numeric.kernel import Floats
+from indexbeat.numeric.doubles import Floats, Places
+from indexbeat.numeric.exact import PRICE_DECIMALS, PRICE_SCALE, Price, short_text
+from indexbeat.numeric.kernel import WholePrices
 
 Mask = NDArray[np.bool_]
 _SHUT = -1
+_HUGE = 2**400
+
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+class PriceUnit(NamedTuple):
+    currency: str
+    is_index: bool  # a level may have more decimals than a price
 
 
 @dataclass(frozen=True, slots=True)
 class PriceReading:
-    prices: Floats
+    whole: WholePrices  # in millionths, but for indices
+    index_decimals: int
     trading: Mask  # its market is open
     stale: Mask  # trading, with no fresh price
     delayed: Mask | None = None  # its source holds back a price that would count
 
+    @property
+    def prices(self) -> Floats:
+        return self.whole.floats
+
+    def decimals(self, unit: PriceUnit) -> int:
+        return self.index_decimals if unit.is_index else PRICE_DECIMALS
+
 
 class PriceVector:
+    """With more members after the same ones, each place and each unit keeps its number."""
+
     def __init__(self, carried: MarketSnapshot, members: Sequence[str]) -> None:
         self.carried, self.members = carried, members
-        listings = [carried.listings[member] for member in members]
-        self.currencies, self._currency_of = _categories([listing.currency for listing in listings])
-        self._exchanges, self._exchange_of = _categories([listing.exchange for listing in listings])
-        self._carried = np.array([float(carried.prices[member]) for member in members])
+        listings, listing_of = categories([carried.listings[member] for member in members])
+        self.units, unit_of = categories([PriceUnit(one.currency, one.exchange == INDEX) for one in listings])
+        self._exchanges, exchange_of = categories([one.exchange for one in listings])
+        self.unit_of, self._exchange_of = unit_of[listing_of], exchange_of[listing_of]
+        self._indices = np.flatnonzero(np.array([one.is_index for one in self.units], bool)[self.unit_of])
+        self._index_names = [members[at] for at in self._indices.tolist()]
+        self._carried_levels = [
+            short_text(Fraction(carried.prices[name], PRICE_SCALE)) for name in self._index_names
+        ]
+        prices = [carried.prices[member] for member in members]
+        is_usual = [isinstance(price, int) and abs(price) < 2**63 for price in prices]
+        self._carried = np.array(
+            [price if usual else 0 for price, usual in zip(prices, is_usual, strict=True)], np.int64
+        )
         self._moves = np.array([member not in carried.removed for member in members], bool)
         unawaited = carried.untraded | carried.leaving
         self._quiet = ~self._moves | np.array([member in unawaited for member in members], bool)
-        self._indices = [at for at, listing in enumerate(listings) if listing.exchange == INDEX]
-        self._derived = self._indices + [
-            at for at, member in enumerate(members) if member in carried.unpriced
+        self._derived = [
+            at
+            for at, member in enumerate(members)
+            if (member in carried.unpriced or not is_usual[at]) and carried.listings[member].exchange != INDEX
         ]
         self._last_prices: LastPrices | None = None
 
@@ -49,7 +83,7 @@ class PriceVector:
         last_prices: LastPrices,
         live: MarketSnapshot,
         sessions: Sessions,
-        levels: Mapping[str, Level],
+        levels: MemberLevels,
         time_ns: int,
         fresh_ns: int,
     ) -> PriceReading:
@@ -74,13 +108,26 @@ class PriceVector:
             trading &= close == 0
             delayed &= close == 0
         stale = trading & (heard_ns < fresh_ns - self._delays_ns)
-        for at in self._derived:
-            prices[at] = float(live.prices[self.members[at]])
-        for at in self._indices:
-            if (level := levels.get(self.members[at])) and level.time_ns >= fresh_ns:
-                trading[at], stale[at] = True, level.status is not Status.LIVE
-                delayed[at] = level.delayed
-        return PriceReading(prices, trading, stale, delayed if delayed.any() else None)
+        whole, decimals = WholePrices(prices.astype(np.float64), prices.view(np.uint64)), PRICE_DECIMALS
+        if self._derived:
+            _put(whole, self._derived, [live.prices[self.members[at]] for at in self._derived])
+        if self._index_names:
+            found = list(map(levels.get, self._index_names))
+            units, decimals = _in_last_decimal(self._index_levels(last_prices, found))
+            _put(whole, self._indices, units)
+            recent = [one for one in found if one and one.time_ns >= fresh_ns]
+            places = self._indices[[bool(one and one.time_ns >= fresh_ns) for one in found]]
+            trading[places], stale[places] = True, [one.status is not Status.LIVE for one in recent]
+            delayed[places] = [one.delayed for one in recent]
+        return PriceReading(whole, decimals, trading, stale, delayed if delayed.any() else None)
+
+    def _index_levels(self, last_prices: LastPrices, found: Sequence[LevelOfMember | None]) -> list[str]:
+        texts = [
+            (one and one.level) or carried for one, carried in zip(found, self._carried_levels, strict=True)
+        ]
+        if closes := last_prices.index_closes(self.carried.day):
+            return [closes.get(name, text) for name, text in zip(self._index_names, texts, strict=True)]
+        return texts
 
     def _delays(self, last_prices: LastPrices) -> Integers | int:
         delays = last_prices.delays
@@ -100,25 +147,6 @@ class PriceVector:
         is_due = (opens_ns <= time_ns) & (time_ns <= ends_ns + self._delays_ns)
         return np.asarray(is_due & (self._delays_ns > 0) & self._moves)
 
-    def rates(self, valuer: Valuer) -> Floats:
-        """By member. A rate that cannot be had is NaN, which fails only the baskets that need it."""
-        rates = np.full(len(self.currencies), np.nan)
-        for at, currency in enumerate(self.currencies):
-            try:
-                rates[at] = valuer.rate_units(currency)
-            except CalculationError:
-                continue
-        return rates[self._currency_of]
-
-    def stale_rates(self, live: MarketSnapshot, target: str, fresh_ns: int) -> Mask:
-        stale = np.ones(len(self.currencies), bool)
-        for at, currency in enumerate(self.currencies):
-            try:
-                stale[at] = route(live.quotes, major(currency), target).time_ns < fresh_ns
-            except CalculationError:
-                continue
-        return stale[self._currency_of]
-
 
 def _trading_since(sessions: Sessions, exchange: str, day: date, time_ns: int) -> int:
     session = None if exchange in (CASH, INDEX) else sessions(exchange, day)
@@ -126,7 +154,20 @@ def _trading_since(sessions: Sessions, exchange: str, day: date, time_ns: int) -
     return _SHUT if since is None else since
 
 
-def _categories(values: Sequence[str]) -> tuple[list[str], NDArray[np.intp]]:
-    codes: dict[str, int] = {}
+def categories(values: Iterable[Key]) -> tuple[list[Key], NDArray[np.intp]]:
+    """The distinct values as they first come, and each value's place among them."""
+    codes: dict[Key, int] = {}
     coded = np.array([codes.setdefault(value, len(codes)) for value in values], np.intp)
     return list(codes), coded
+
+
+def _in_last_decimal(texts: Sequence[str]) -> tuple[list[int], int]:
+    parts = [text.partition(".") for text in texts]
+    decimals = max(len(part) for _, _, part in parts)
+    return [int(whole + part.ljust(decimals, "0")) for whole, _, part in parts], decimals
+
+
+def _put(whole: WholePrices, places: Sequence[int] | Places, prices: Sequence[Price]) -> None:
+    """One that is huge or no whole number is NaN, which leaves its baskets to the plain formula."""
+    whole.floats[places] = [float(one) if type(one) is int and abs(one) < _HUGE else nan for one in prices]
+    whole.residues[places] = [int(one) % 2**64 for one in prices]

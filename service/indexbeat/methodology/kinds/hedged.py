@@ -11,7 +11,14 @@ from datetime import date
 from fractions import Fraction
 
 from indexbeat.errors import CalculationError
-from indexbeat.methodology.kinds.interface import FormulaNotes, IndexKind, Position, TermsLayout, Valuation
+from indexbeat.methodology.kinds.interface import (
+    FormulaNotes,
+    IndexKind,
+    LinearForm,
+    Position,
+    TermsLayout,
+    Valuation,
+)
 from indexbeat.model.basket import Basket
 from indexbeat.model.calendar import Calendar
 from indexbeat.model.composition import Rebalance
@@ -19,6 +26,22 @@ from indexbeat.model.family import Index
 from indexbeat.model.fx import FxRates, FxRoute, major, route
 from indexbeat.model.snapshot import MarketSnapshot
 from indexbeat.numeric.exact import chained, long_text, short_text
+
+
+@dataclass(frozen=True, slots=True)
+class ForwardSold:
+    currency: str
+    foreign: str
+    remaining: Fraction  # of its month
+
+    def marked(self, spots: FxRates, fixings: FxRates) -> Fraction:
+        fixed = forward_route(fixings, self.currency, self.foreign)
+        assert fixed.forward is not None
+        return route(spots, self.currency, self.foreign).rate + (fixed.forward - fixed.rate) * self.remaining
+
+    def at(self, spots: FxRates, fixings: FxRates) -> Fraction:
+        """What it costs to buy one unit back."""
+        return 1 / self.marked(spots, fixings)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,10 +58,11 @@ class Hedge:
 
     def marked(self, day: date, currency: str, foreign: str, spots: FxRates, fixings: FxRates) -> Fraction:
         """The forward's rate now. At the close `spots` are the fixings; before it, the last ones serve."""
+        return self.forward_sold(day, currency, foreign).marked(spots, fixings)
+
+    def forward_sold(self, day: date, currency: str, foreign: str) -> ForwardSold:
         remaining = Fraction(max(0, (self.next_reset - day).days), (self.next_reset - self.reset).days)
-        fixed = forward_route(fixings, currency, foreign)
-        assert fixed.forward is not None
-        return route(spots, currency, foreign).rate + (fixed.forward - fixed.rate) * remaining
+        return ForwardSold(currency, foreign, remaining)
 
     def gain(self, foreign: str, marked: Fraction) -> Fraction:
         return self.notionals[foreign] * (1 / self.forwards[foreign] - 1 / marked)
@@ -80,6 +104,14 @@ class HedgedIndex(IndexKind):
         hedge: Hedge = now.terms
         day, currency = now.opening.day, now.index.currency
         return hedge.level_at(day, currency, now.basket_level(), now.marks.quotes, now.fixings)
+
+    def linear_form(self, index: Index, day: date, terms: Hedge, hits: int) -> LinearForm:
+        sold = terms.notionals.items()
+        return LinearForm(
+            sum((notional / terms.forwards[foreign] for foreign, notional in sold), Fraction(0)),
+            terms.level / terms.underlying,
+            [(-notional, terms.forward_sold(day, index.currency, foreign)) for foreign, notional in sold],
+        )
 
     def open_next_day(self, close: Valuation, calendar: Calendar, rebalance: Rebalance | None) -> Position:
         hedge: Hedge = close.terms

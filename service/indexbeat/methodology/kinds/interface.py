@@ -6,7 +6,7 @@ day is in its terms, which are set overnight and stored with the basket.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
@@ -105,6 +105,22 @@ class Accrual(NamedTuple):
     is_fallback: bool = False
 
 
+class Factor(Hashable, Protocol):
+    """A number of the market that many indices' levels have in them. Equal ones are worked out once."""
+
+    def at(self, spots: FxRates, fixings: FxRates) -> Fraction: ...
+
+
+class LinearForm(NamedTuple):
+    """A level as `constant + slope * B + sum(weight * factor)`, for a basket's level B within the limits."""
+
+    constant: Fraction
+    slope: Fraction
+    weights: Sequence[tuple[Fraction, Factor]] = ()
+    above: Fraction | None = None
+    below: Fraction | None = None
+
+
 class IndexKind(ABC):
     """One way to calculate an index. It has no state, and reports a failure as a `CalculationError`."""
 
@@ -140,6 +156,10 @@ class IndexKind(ABC):
     def level(self, now: Valuation) -> Fraction:
         """Unrounded."""
         return now.basket_level()
+
+    def linear_form(self, index: Index, day: date, terms: Any, hits: int) -> LinearForm | None:
+        """What `level` gives under these terms, for the kernel. With none, each calculation asks it."""
+        return None
 
     @abstractmethod
     def open_next_day(self, close: Valuation, calendar: Calendar, rebalance: Rebalance | None) -> Position:

@@ -17,6 +17,7 @@ from indexbeat.methodology.kinds.interface import (
     Accrual,
     FormulaNotes,
     IndexKind,
+    LinearForm,
     Past,
     Position,
     TermsLayout,
@@ -160,6 +161,19 @@ class StrategyIndex(IndexKind):
     def hits(self, now: Valuation) -> int:
         terms: StrategyDay = now.terms
         return terms.hits(now.basket_level(), now.recorded_hits)
+
+    def linear_form(self, index: Index, day: date, terms: StrategyDay, hits: int) -> LinearForm | None:
+        """It holds short of the next barrier, and of the price that would take the level to zero."""
+        constant, slope = terms.leg(hits)
+        if not slope:
+            is_settled = (
+                not terms.level or hits == AT_ZERO or (constant > 0 and not terms.barrier_after(hits))
+            )
+            return LinearForm(constant, slope) if is_settled else None
+        limits = [-constant / slope, *filter(None, [terms.barrier_after(hits)])]
+        if slope > 0:
+            return LinearForm(constant, slope, above=max(limits))
+        return LinearForm(constant, slope, below=min(limits))
 
     def open_next_day(self, close: Valuation, calendar: Calendar, rebalance: Rebalance | None) -> Position:
         day, before, past = close.opening.day, close.terms, close.past

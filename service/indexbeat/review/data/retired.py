@@ -5,7 +5,7 @@ from datetime import date
 
 from indexbeat.book.book import Book
 from indexbeat.eod.fixed_shares import shares_since
-from indexbeat.numeric.kernel import Floats
+from indexbeat.numeric.doubles import Floats
 from indexbeat.review.data import prices
 from indexbeat.review.data.ids import Ids
 

@@ -1,0 +1,82 @@
+"""A group's baskets and terms, laid out for the kernel."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from indexbeat.intraday.calculation.forms import FormTable
+from indexbeat.intraday.prices.shared import SharedPrices
+from indexbeat.methodology.kinds import kind_of
+from indexbeat.methodology.kinds.interface import LinearForm
+from indexbeat.model.family import Index
+from indexbeat.model.opening import FrozenDay
+from indexbeat.numeric.kernel import FLOAT_DECIMALS, ShareMatrix
+from indexbeat.numeric.symbols import SymbolSet, every_member
+
+Row = tuple[FrozenDay, Index]
+_MEMBERS_A_MATRIX = 500_000  # making one takes several times its own memory
+
+
+class GroupMatrices:
+    """It joins the first of `vectors` that agrees with its carried prices, or adds one to them."""
+
+    def __init__(self, rows: Sequence[Row], vectors: list[SharedPrices]) -> None:
+        self._rows, lead = rows, rows[0][0]
+        held = every_member(frozen.opening.members() for frozen in dict.fromkeys(one for one, _ in rows))
+        members = [member for member in lead.carried.prices if member in held]
+        if not (shared := next((one for one in vectors if one.admits(lead, members)), None)):
+            vectors.append(shared := SharedPrices(lead))
+        shared.add(lead.carried, members)
+        self.shared, self.currencies = shared, [index.currency for _, index in rows]
+        self.decimals = [frozen.family.rounding.level for frozen, _ in rows]
+        self.row_of = {index.id: row for row, (_, index) in enumerate(rows)}
+        self.basket_rows = np.array([self.row_of[index.basket_id] for _, index in rows], np.intp)
+        self.matrices = [
+            (
+                ShareMatrix(
+                    [rows[row][0].opening.basket_of(rows[row][1]) for row in some],
+                    shared.columns,
+                    shared.vector.unit_of,
+                    is_exact,
+                ),
+                np.array(some),
+            )
+            for is_exact, some in self._batches(SymbolSet(held.difference(members)))
+        ]
+        self._hits: dict[str, int] = {}
+        self._forms = {
+            row: self._form(row) for row, (one, index) in enumerate(rows) if index.id in one.opening.terms
+        }
+        self._tabulate()
+
+    def note_hits(self, hits: Mapping[str, int]) -> None:
+        own = {index: count for index, count in hits.items() if index in self.row_of}
+        if (
+            changed := {self.row_of[index] for index, _ in own.items() ^ self._hits.items()}
+            & self._forms.keys()
+        ):
+            self._hits = own
+            self._forms |= {row: self._form(row) for row in changed}
+            self._tabulate()
+
+    def _batches(self, unpriced: SymbolSet) -> list[tuple[bool, list[int]]]:
+        """A family with a member that has no carried price stays out of the matrices, and fails alone."""
+        batches: dict[tuple[bool, int], list[int]] = defaultdict(list)
+        sizes = {True: 0, False: 0}
+        for row, (frozen, index) in enumerate(self._rows):
+            members, is_exact = frozen.opening.members(), self.decimals[row] > FLOAT_DECIMALS
+            if not index.underlying and len(members) and not unpriced.among(members):
+                batches[is_exact, sizes[is_exact] // _MEMBERS_A_MATRIX].append(row)
+                sizes[is_exact] += len(members)
+        return [(is_exact, rows) for (is_exact, _), rows in batches.items()]
+
+    def _form(self, row: int) -> LinearForm | None:
+        frozen, index = self._rows[row]
+        day, terms = frozen.opening.day, frozen.opening.terms[index.id]
+        return kind_of(frozen.family, index).linear_form(index, day, terms, self._hits.get(index.id, 0))
+
+    def _tabulate(self) -> None:
+        linear = {row: form for row, form in self._forms.items() if form}
+        self.forms = FormTable(list(linear), list(linear.values()))
+        self.formless = [row for row in self._forms if row not in linear]
