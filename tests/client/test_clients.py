@@ -16,6 +16,7 @@ from indexbeat import (
     IndexNotice,
     LevelsMissed,
     LevelUpdate,
+    PublishedBar,
     PublishedLevel,
     ServiceRefused,
     ServiceUnreachable,
@@ -90,6 +91,28 @@ async def test_last_levels_and_history_are_typed_and_exact(tmp_path, redis_url, 
         assert [one.time for one in day] == [datetime.fromisoformat(at(one)) for one in range(15, 76, 15)]
         assert await client.intraday("TWO", last.date, after=day[1].time, page_size=1) == day[2:]
         assert await take(client.stream("TWO", since=day[1].time), 3) == day[2:]
+
+
+async def test_the_days_range_and_bars(tmp_path, redis_url, opened, monkeypatch):
+    monkeypatch.setattr("indexbeat_publishers.web.routes.bars.MOST_BARS", 1)
+    async with serving(tmp_path, redis_url) as service, opened(service.url) as client:
+        for price, seconds in (("101.5", 16), ("99", 46), ("100.5", 121)):
+            await service.trade(A=price)
+            await service.advance_to(at(seconds))
+        day = await client.day_range("TWO")
+        figures = (day.open, day.high, day.low, day.level, day.previous_close, day.change, day.change_percent)
+        assert figures == tuple(map(Decimal, ["201.5", "201.5", "199", "200.5", "200", "0.5", "0.25"]))
+        assert (day.previous_date, await client.day_ranges("TWO")) == (date(2026, 3, 2), {"TWO": day})
+        bars = await client.minute_bars("TWO")
+        assert [(one.time.minute, one.count, one.low) for one in bars] == [
+            (30, 3, 199),
+            (31, 4, Decimal("200.5")),
+            (32, 1, Decimal("200.5")),
+        ]
+        assert await client.minute_bars("TWO", day.date, after=bars[0].time) == bars[1:]
+        assert await client.daily_bars("TWO", end=day.date) == [
+            PublishedBar("TWO", day.previous_date, None, None, None, Decimal(200), revision=1)
+        ]
 
 
 async def test_a_stream_resumes_after_cuts_and_a_restart(tmp_path, redis_url, opened, caplog):

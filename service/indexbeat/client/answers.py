@@ -15,13 +15,13 @@ MISREADINGS = (ValueError, LookupError, TypeError, AttributeError, ArithmeticErr
 """What reading raises where an answer has another shape."""
 
 
-def _exact(text: str) -> Decimal:
+def exact_number(text: str) -> Decimal:
     if not isinstance(text, str) or not (number := Decimal(text)).is_finite():
         raise ValueError(f"{text!r} is no exact number")
     return number
 
 
-def _maybe(read: Callable[[Any], Value], given: Any) -> Value | None:
+def maybe(read: Callable[[Any], Value], given: Any) -> Value | None:
     return None if given is None else read(given)
 
 
@@ -46,7 +46,7 @@ class PublishedLevel:
             sent["index"],
             dt.date.fromisoformat(sent["date"]),
             dt.datetime.fromisoformat(sent["time"]),
-            _maybe(_exact, sent["level"]),
+            maybe(exact_number, sent["level"]),
             sent["currency"],
             sent["status"],
             sent.get("seq"),
@@ -83,9 +83,9 @@ class OrderReceipt:
             tuple(sent.get("indices", ())),
             sent.get("disruption"),
             sent.get("symbol"),
-            _maybe(_exact, sent.get("price")),
+            maybe(exact_number, sent.get("price")),
             sent.get("kind"),
-            _maybe(dt.date.fromisoformat, sent.get("date")),
+            maybe(dt.date.fromisoformat, sent.get("date")),
         )
 
 
@@ -149,7 +149,7 @@ def event_of(sent: Json, resumed: bool) -> StreamEvent | None:
         case "heartbeat" if "cursor" in sent:
             return LevelUpdate([], sent["cursor"], sent)
         case "notice":
-            time = _maybe(dt.datetime.fromisoformat, sent.get("time"))
+            time = maybe(dt.datetime.fromisoformat, sent.get("time"))
             reason, indices = sent.get("message") or sent.get("reason"), tuple(sent.get("indices", ()))
             return IndexNotice(sent["kind"], indices, time, reason, sent["cursor"], sent)
     return None

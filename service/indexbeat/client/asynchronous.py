@@ -1,10 +1,10 @@
 """The client for asyncio. The blocking one runs this."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from typing import Self
 
-from indexbeat.client.answers import OrderReceipt, PublishedLevel, StreamEvent, levels_in
+from indexbeat.client.answers import Json, OrderReceipt, PublishedLevel, StreamEvent, Value, levels_in
 from indexbeat.client.arguments import (
     Codes,
     Day,
@@ -18,6 +18,7 @@ from indexbeat.client.arguments import (
     sendable,
 )
 from indexbeat.client.endpoint import DEFAULT_URL, CaFile, ServiceEndpoint
+from indexbeat.client.ranges import PublishedBar, PublishedRange, bars_in, ranges_in
 from indexbeat.client.rest import CLOSED, RestSession
 from indexbeat.client.stream import ResumingStream, levels_of
 from indexbeat.errors import IndexbeatError
@@ -57,12 +58,7 @@ class AsyncClient:
 
     async def levels(self, indices: Codes = None) -> dict[str, PublishedLevel]:
         """Last levels by id, of these indices or all that are licensed. One with none yet is left out."""
-        codes = code_list(indices)
-        found = await self._rest.pages("/v1/levels", {}, levels_in) if codes is None else []
-        while codes:
-            named, codes = codes[:_CODES_A_REQUEST], codes[_CODES_A_REQUEST:]
-            found += await self._rest.pages("/v1/levels", {"index": ",".join(named)}, levels_in)
-        return {level.index: level for level in found}
+        return {one.index: one for one in await self._of_many("/v1/levels", indices, levels_in)}
 
     async def history(
         self, index: str, start: Day = None, end: Day = None, *, all_revisions: bool = False
@@ -77,6 +73,24 @@ class AsyncClient:
         """All of one day's levels, or those `after` a time. The default is the day of the last level."""
         query = {"date": day_text(date), "after": moment_text(after), "limit": page_size}
         return await self._rest.pages(f"/v1/levels/{path_part(index)}/intraday", query, levels_in)
+
+    async def day_range(self, index: str) -> PublishedRange:
+        """An index's last level, with its day's open, high, low, previous close and change."""
+        return await self._rest.get(f"/v1/levels/{path_part(index)}/range", {}, PublishedRange.from_json)
+
+    async def day_ranges(self, indices: Codes = None) -> dict[str, PublishedRange]:
+        """Those by id, of these indices or all that are licensed. One with no level yet is left out."""
+        return {one.index: one for one in await self._of_many("/v1/ranges", indices, ranges_in)}
+
+    async def minute_bars(self, index: str, date: Day = None, *, after: Moment = None) -> list[PublishedBar]:
+        """One day's bars, or those that start `after` a time. The default is the day of the last level."""
+        query = {"date": day_text(date), "after": moment_text(after)}
+        return await self._rest.pages(f"/v1/levels/{path_part(index)}/bars/minute", query, bars_in)
+
+    async def daily_bars(self, index: str, start: Day = None, end: Day = None) -> list[PublishedBar]:
+        """A bar for each day from `start` through `end` that has closed, oldest first."""
+        query = {"from": day_text(start), "to": day_text(end)}
+        return await self._rest.pages(f"/v1/levels/{path_part(index)}/bars/daily", query, bars_in)
 
     async def stream(
         self, indices: Codes = None, *, since: Moment = None, skip_gaps: bool = False
@@ -136,6 +150,14 @@ class AsyncClient:
     ) -> OrderReceipt:
         """Set a price by hand. `pin` keeps the feeds' prices out until its release, or the day's end."""
         return await self._order("prices", symbol, "override", reason, price=price_text(price), pin=pin)
+
+    async def _of_many(self, path: str, indices: Codes, read: Callable[[Json], list[Value]]) -> list[Value]:
+        codes = code_list(indices)
+        found = await self._rest.pages(path, {}, read) if codes is None else []
+        while codes:
+            named, codes = codes[:_CODES_A_REQUEST], codes[_CODES_A_REQUEST:]
+            found += await self._rest.pages(path, {"index": ",".join(named)}, read)
+        return found
 
     async def _order(self, group: str, name: str, verb: str, reason: str, **more: object) -> OrderReceipt:
         fields = {"reason": reason, **more}
