@@ -16,6 +16,7 @@ ENV PATH=/opt/indexbeat/bin:$PATH \
     INDEXBEAT_STATE=/state
 USER 10001
 EXPOSE 8700
+# The port may have TLS, with a certificate that does not name loopback. No secret is sent.
 HEALTHCHECK --interval=10s --start-period=60s \
-    CMD ["python", "-c", "import os, urllib.request as u; u.urlopen('http://127.0.0.1:' + os.environ['INDEXBEAT_PORT'] + '/healthz', timeout=5)"]
+    CMD ["python", "-c", "import http.client as h, os, ssl\nplace = '127.0.0.1:' + os.environ['INDEXBEAT_PORT']\ndef status(to): to.request('GET', '/healthz'); return to.getresponse().status\ntry: found = status(h.HTTPConnection(place, timeout=5))\nexcept (OSError, h.HTTPException): found = status(h.HTTPSConnection(place, timeout=5, context=ssl._create_unverified_context()))\nraise SystemExit(found != 200)"]
 CMD ["indexbeat", "serve", "/book"]

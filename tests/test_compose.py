@@ -1,9 +1,11 @@
 """No Docker engine is needed: the files are checked, and compose's commands run as local processes."""
 
+import asyncio
 import json
 import os
 import re
 import shlex
+import ssl
 import subprocess
 import sys
 from contextlib import ExitStack, closing
@@ -13,11 +15,14 @@ from urllib.parse import quote
 
 import psycopg
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import RawTestServer
 from psycopg import sql
 
 from benchmarks.processes import wait_for
 from indexbeat.store.errors import LedgerUnavailable
 from indexbeat.store.ledger.database import Database
+from tests.publishers.certificates import self_signed
 from tests.support.commands import indexbeat, started
 from tests.support.servers import redis_server
 from tests.support.shared import ROOT
@@ -46,6 +51,22 @@ def test_the_dockerfile_passes_hadolint_and_is_not_root():
     linted = subprocess.run([BIN / "hadolint", ROOT / "Dockerfile"], capture_output=True, text=True)
     assert (linted.returncode, linted.stdout) == (0, "")
     assert re.search(r"^USER [1-9]\d*$.*^HEALTHCHECK", (ROOT / "Dockerfile").read_text(), re.M | re.S)
+
+
+@pytest.mark.parametrize(("has_tls", "status", "code"), [(False, 200, 0), (True, 200, 0), (True, 500, 1)])
+async def test_the_images_health_check_works_with_and_without_tls(tmp_path, has_tls, status, code):
+    async def answer(request):
+        return web.Response(status=status if request.path == "/healthz" else 404)
+
+    _, *arguments = json.loads(re.search(r"^ +CMD (.*)", (ROOT / "Dockerfile").read_text(), re.M)[1])
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(*self_signed(tmp_path, "web"))
+    server = RawTestServer(answer, host="127.0.0.1")
+    await server.start_server(ssl=context if has_tls else None)
+    async with server:
+        environment = {**os.environ, "INDEXBEAT_PORT": str(server.port)}
+        check = await asyncio.create_subprocess_exec(sys.executable, *arguments, env=environment)
+        assert await check.wait() == code
 
 
 def test_compose_publishes_ports_on_loopback_only_and_mounts_what_exists(services):
