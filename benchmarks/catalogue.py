@@ -13,29 +13,52 @@ START = date(2026, 3, 2)
 _CURRENCIES = ("USD", "EUR", "GBp", "JPY")
 _DAYS = 11
 _PAYERS_A_DAY = 0.01
-# Whole UTC days are the hardest hours: one day is closed while the next is already ticking.
 _FAMILY = """\
-formula = "divisor"
+formula = "{formula}"
 calendar = "always"
 start_date = {start}
 start_level = 1000
 interval = {interval}
+hours = {{ open = "00:00:{opens:02}", close = "24:00", zone = "UTC" }}
+rounding = {{ level = {decimals} }}
 """
 _INDEX = '\n[[index]]\nid = "{family}{currency}"\ncurrency = "{currency}"\nreturn = "{returns}"\n'
+_HEDGED = '\n[[index]]\nid = "{family}H"\nhedges = "{family}EUR"\n'
+_STRATEGIES = (
+    'exposure = 2\nrate = "SOFR"\nbarrier = "25%"',
+    'exposure = -1\nrate = "SOFR"\nborrow = "0.3%"',
+    "points = 50",
+    'rate = "SOFR"\nfunding = "excess"\nfee = "0.5%"',
+)
+HOURS = 20
 
 
 @dataclass(frozen=True)
 class Load:
+    """Half the families have twelve decimals, a third a hedged index, and three in ten a strategy on top."""
+
     families: int
     instruments: int
     rebalances: bool = False  # every family takes new members after its first whole day
 
     @property
+    def strategies(self) -> int:
+        return self.families * 3 // 10
+
+    @property
     def indices(self) -> int:
-        return 3 * self.families
+        return 3 * self.families + len(range(0, self.families, 3)) + self.strategies
 
 
 FULL, TENTH = Load(10_000, 50_000), Load(1_000, 5_000)
+
+
+def _head(number: int, formula: str, interval_s: int) -> str:
+    """Days that end at midnight are the hardest hours: all close at once, while the next day is ticking."""
+    decimals = 12 if number // HOURS % 2 else 2
+    return _FAMILY.format(
+        formula=formula, start=START, interval=interval_s, opens=number % HOURS, decimals=decimals
+    )
 
 
 def write_catalogue(book: Path, load: Load, interval_s: int = 1) -> Path:
@@ -44,14 +67,24 @@ def write_catalogue(book: Path, load: Load, interval_s: int = 1) -> Path:
     (book / "indices").mkdir(parents=True)
     with (book / "compositions.csv").open("w") as compositions:
         compositions.write("family,date,instrument,weight\n")
-        for family in (f"F{at:05}" for at in range(load.families)):
+        for number in range(load.families):
+            family = f"F{number:05}"
             variants = (("USD", "price"), ("EUR", "net"), ("GBP", "gross"))
             indices = "".join(
                 _INDEX.format(family=family, currency=code, returns=kind) for code, kind in variants
             )
+            hedged = "" if number % 3 else _HEDGED.format(family=family)
             (book / "indices" / f"{family}.toml").write_text(
-                _FAMILY.format(start=START, interval=interval_s) + indices
+                _head(number, "divisor", interval_s) + indices + hedged
             )
+            if number < load.strategies:
+                index = _INDEX.format(family=f"{family}S", currency="USD", returns="price")
+                terms = (
+                    f'[strategy]\nunderlying = "{family}USD"\n{_STRATEGIES[number // 7 % len(_STRATEGIES)]}\n'
+                )
+                (book / "indices" / f"{family}S.toml").write_text(
+                    _head(number, "strategy", interval_s) + index + terms
+                )
             for day in (START, START + ONE_DAY)[: 1 + load.rebalances]:
                 members = random.choice(load.instruments, MEMBERS, replace=False).tolist()
                 weights = random.dirichlet(np.full(MEMBERS, 4)).tolist()
@@ -75,13 +108,14 @@ def write_catalogue(book: Path, load: Load, interval_s: int = 1) -> Path:
             *(f"{START},{name},{close:.2f}" for name, close in zip(names, closes, strict=True)),
         ],
         "fixings": [
-            "date,pair,rate",
-            *(f"{day},{pair},{rate}" for day in days for pair, rate in rates.items()),
+            "date,pair,rate,forward",
+            *(f"{day},{pair},{rate},{rate * 1.001:.6f}" for day in days for pair, rate in rates.items()),
         ],
         "actions": [
             "ex_date,instrument,type,amount",
             *(f"{day},{names[at]},dividend,{closes[at] / 200:.2f}" for day, at in payers),
         ],
+        "interest_rates": ["date,name,percent", *(f"{day},SOFR,4.31" for day in days)],
         "withholding": ["country,rate", "US,0.3"],
     }
     for name, lines in tables.items():

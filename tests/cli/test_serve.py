@@ -12,7 +12,7 @@ import pytest
 import redis
 from websockets.sync.client import connect
 
-from benchmarks.processes import free_port, wait_for
+from benchmarks.processes import free_port, metric, wait_for
 from indexbeat.store.redis.embedded import is_answering
 from indexbeat.store.state_folder import StateFolder
 from tests.support.books import append, write_book
@@ -36,6 +36,11 @@ def children(pid):
     return found + [grandchild for child in found for grandchild in children(child)]
 
 
+def child(service, role):
+    pids = children(service.process.pid)
+    return next(pid for pid in pids if f"{role}_process" in Path(f"/proc/{pid}/cmdline").read_text())
+
+
 def is_running(pid):
     try:
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
@@ -57,28 +62,30 @@ def test_it_stops_cleanly_and_a_restart_has_the_prices(book, tmp_path):
         seq = service.request("/v1/levels/EX3")[1]["seq"]
         wait_for(lambda: service.request("/v1/levels/EX3")[1]["seq"] != seq)
         assert level(service) == moved
+        assert metric(service.port, "indexbeat_calculation_seconds_count") > 0
+
+        os.kill(calculator := child(service, "calculator"), signal.SIGSTOP)  # the slowest calculation
+        try:
+            assert level(service) == moved
+        finally:
+            os.kill(calculator, signal.SIGCONT)
 
 
 def test_a_killed_parent_leaves_nothing_behind(book, tmp_path):
     with started("serve", book, log=tmp_path / "log") as service:
         family = children(service.process.pid)
-        assert len(family) >= 2
+        assert len(family) >= 3
         service.kill()
         wait_for(lambda: not any(map(is_running, family)), what="the server and the closer to end")
     assert not is_answering(StateFolder(book / ".state"))
 
 
-def test_its_own_redis_and_closer_are_started_again_if_they_die(book, tmp_path):
+def test_its_own_redis_closer_and_calculator_are_started_again_if_they_die(book, tmp_path):
     with started("serve", book, log=tmp_path / "log") as service:
         socket_path = str(StateFolder(book / ".state").socket)
         server = redis.Redis(unix_socket_path=socket_path, protocol=2).info("server")["process_id"]
-        closer = next(
-            pid
-            for pid in children(service.process.pid)
-            if "python" in Path(f"/proc/{pid}/exe").readlink().name
-        )
-        os.kill(server, signal.SIGKILL)
-        os.kill(closer, signal.SIGKILL)
+        for pid in (server, child(service, "closer"), child(service, "calculator")):
+            os.kill(pid, signal.SIGKILL)
         family = book / "indices/example.toml"
         family.write_text(family.read_text().replace("Example 3", "Renamed"))
         wait_for(lambda: service.request("/v1/indices/EX3")[1]["name"] == "Renamed")

@@ -45,21 +45,24 @@ class Deployment:
 
     @contextmanager
     def ledger(self, *, create: bool = True) -> Iterator["Ledger"]:
-        from indexbeat.store.ledger.database import sqlite_url
-        from indexbeat.store.ledger.ledger import Ledger
-
         if not self.settings.ledger:
             if not create and not self.state.ledger_file.exists():
                 raise IndexbeatError(
                     f"there is no ledger in {self.state.path}: run `serve` or `close` first, or give --state"
                 )
             self.state.create()
-        ledger = Ledger(self.settings.ledger or sqlite_url(self.state.ledger_file))
+        ledger = self.unopened_ledger()
         try:
             ledger.database.migrate()
             yield ledger
         finally:
             ledger.database.close()
+
+    def unopened_ledger(self) -> "Ledger":
+        from indexbeat.store.ledger.database import sqlite_url
+        from indexbeat.store.ledger.ledger import Ledger
+
+        return Ledger(self.settings.ledger or sqlite_url(self.state.ledger_file))
 
     def context(self, clock: "Clock", ledger: "Ledger") -> "Context":
         from indexbeat.runtime.context import Context

@@ -3,6 +3,9 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable
+from enum import StrEnum
+from functools import partial
 
 from indexbeat.intraday.engine import Engine, build_groups
 from indexbeat.intraday.frozen_days import FrozenDays
@@ -14,18 +17,40 @@ from indexbeat.model.ticks import Ticks
 from indexbeat.model.times import MILLISECOND, NEVER, time_text
 from indexbeat.runtime.clock import Turn
 from indexbeat.runtime.context import Context
+from indexbeat.runtime.metrics import Metrics
 from indexbeat.runtime.retrying import Outage
 from indexbeat.store.codecs.documents import FROZEN
 from indexbeat.store.errors import StoreUnavailable
 
+NO_BASKETS = "the calculator has no baskets yet"
 _POLL_S = 0.25
 _RETRY_NS = 100 * MILLISECOND
 _CHECKPOINT_BYTES = 16 << 20
 _log = logging.getLogger(__name__)
 
 
+class Measure(StrEnum):
+    SECONDS = "seconds"
+    WON = "won"
+    MISSED = "missed"
+
+
+def count(metrics: Metrics, measure: Measure, value: float) -> None:
+    match measure:
+        case Measure.SECONDS:
+            metrics.calculation.observe(value)
+        case Measure.WON:
+            metrics.commits.labels(str(bool(value)).lower()).inc()
+        case Measure.MISSED:
+            metrics.missed_ticks.inc(value)
+
+
 class Calculator:
-    def __init__(self, context: Context, shard: Shard) -> None:
+    def __init__(
+        self, context: Context, shard: Shard, measured: Callable[[Measure, float], None] | None = None
+    ) -> None:
+        """What it measures goes to this process's metrics, unless it goes to `measured`."""
+        self._measured = measured or partial(count, context.metrics)
         self._context, self._shard = context, shard
         self._engine = Engine(lambda exchange, day: context.catalogue.outlook.session(exchange, day))
         self._follower = LastPricesFollower(context.store.ticks)
@@ -50,7 +75,7 @@ class Calculator:
             await self._follower.save_checkpoint()
 
     def not_ready(self) -> str | None:
-        return self._outage.cause or (None if self._document else "the calculator has no baskets yet")
+        return self._outage.cause or (None if self._document else NO_BASKETS)
 
     async def _keep_loaded(self) -> None:
         context, outage = self._context, Outage(_log, "loading baskets")
@@ -120,19 +145,19 @@ class Calculator:
             return
         started_s = time.perf_counter()
         batches = self._engine.calculate(follower.last_prices, time_ns)
-        context.metrics.calculation.observe(time.perf_counter() - started_s)
+        self._measured(Measure.SECONDS, time.perf_counter() - started_s)
         faults = self._engine.faults().items()
         context.alerts.replace("calculator", [Alert("level_failed", index, fault) for index, fault in faults])
         if not (batches and await self._share_hits(time_ns)) or self._is_too_late(time_ns):
             return
         commit = await context.store.levels.commit(str(self._shard), time_ns, batches)
-        context.metrics.commits.labels(str(commit.won).lower()).inc()
+        self._measured(Measure.WON, commit.won)
         if (
             commit.won
             and commit.previous_ns
             and (missed := self._engine.calculations_between(commit.previous_ns, time_ns))
         ):
-            context.metrics.missed_ticks.inc(missed)
+            self._measured(Measure.MISSED, missed)
             _log.warning("ticks were missed", extra={"missed": missed, "before": time_text(time_ns)})
 
     async def _share_hits(self, time_ns: int) -> bool:

@@ -49,8 +49,9 @@ class Definitions:
 class Catalogue:
     """Definitions and reference data. Each attribute is replaced whole, so `is` tells of a change."""
 
-    def __init__(self, reference_store: ReferenceStore) -> None:
-        self._reference_store = reference_store
+    def __init__(self, reference_store: ReferenceStore, only: Collection[str] | None = None) -> None:
+        """With `only`, it reads just those documents."""
+        self._reference_store, self._only = reference_store, only
         self._loaded: dict[str, str] = {}
         self._refreshing = asyncio.Lock()
         self.names: Mapping[str, str] = {}  # the reference store's documents when last seen
@@ -69,6 +70,7 @@ class Catalogue:
             if not (names := await self._reference_store.documents()):
                 return
             changed = {name for name, blob in names.items() if self._loaded.get(name) != blob}
+            changed.intersection_update(self._only or changed)
             if documents.FAMILIES in changed:
                 blobs = await read_rows(self._reference_store, names[documents.FAMILIES])
                 families = await self._values(blobs)

@@ -3,36 +3,27 @@
 import asyncio
 import logging
 import os
-import pickle
-import signal
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING
 
-import uvloop
-
 from indexbeat.audit.archiver import Archiver
 from indexbeat.cli.deployment import Deployment
-from indexbeat.cli.serving.failures import first_failure
-from indexbeat.cli.serving.process_tuning import give_back_memory, tune_process
-from indexbeat.errors import BookError, IndexbeatError
+from indexbeat.cli.serving.children import STARTED, keep_house, run_as_child, tell, watch_over
+from indexbeat.errors import BookError
 from indexbeat.model.alert import Alert
 from indexbeat.model.times import NEVER
 from indexbeat.runtime.clock import Turn, WallClock
 from indexbeat.runtime.context import Context
-from indexbeat.runtime.logs import configure_logs
-from indexbeat.store.errors import StoreUnavailable
 from indexbeat.store.state_folder import StateFolder
 
 if TYPE_CHECKING:
     from indexbeat.eod.closing.book_watch import BookWatch
 
-_RESTART_S = 1
+_POLL_S = 1
 _LOW_PRIORITY = 10
-_STARTED = b"started\n"
 _log = logging.getLogger("indexbeat.cli.serving.closer_process")  # __name__ may be __main__
 
 
@@ -78,38 +69,11 @@ async def _watched_book(context: Context, on_started: Callable[[], None]) -> "Bo
             )
             on_started()
         while files == await asyncio.to_thread(scan, path):
-            await context.clock.sleep_until(NEVER, Turn.CLOSER, _RESTART_S)
+            await context.clock.sleep_until(NEVER, Turn.CLOSER, _POLL_S)
 
 
 async def watch_over_closer(deployment: Deployment) -> None:
-    """A closer that cannot start stops the service. One that has once started is started again."""
-    has_started = False
-    while True:
-        child = await asyncio.create_subprocess_exec(
-            sys.executable,
-            "-P",
-            "-m",
-            __name__,
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.PIPE,
-            start_new_session=True,
-        )
-        assert child.stdin and child.stdout
-        try:
-            child.stdin.write(pickle.dumps(deployment))  # by pipe, since URLs hold passwords
-            said = await child.stdout.read()
-        finally:
-            child.stdin.close()
-            await child.wait()
-        has_started |= said.startswith(_STARTED)
-        cause = (
-            said.removeprefix(_STARTED).decode(errors="replace")
-            or f"the closer ended with code {child.returncode}"
-        )
-        if not has_started and child.returncode != -signal.SIGKILL:
-            raise IndexbeatError(cause)
-        _log.error("starting the closer again: %s", cause)
-        await asyncio.sleep(_RESTART_S)
+    await watch_over("closer", __name__, deployment, lambda word, value: None)
 
 
 async def _serve(deployment: Deployment) -> None:
@@ -117,46 +81,16 @@ async def _serve(deployment: Deployment) -> None:
         context = deployment.context(WallClock(), ledger)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(run_closer(context, on_started=cache(_started)))
-            tasks.create_task(give_back_memory())
-            while True:
-                with suppress(StoreUnavailable):
-                    await context.alerts.share()
-                await asyncio.sleep(1)
+            tasks.create_task(keep_house(context))
 
 
 def _started() -> None:
     """Until now no level could be calculated without it. From now on levels go first."""
-    _tell(_STARTED)
+    tell(STARTED)
     for thread in threading.enumerate():  # on Linux each thread has its own priority
         with suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, thread.native_id or 0, _LOW_PRIORITY)
 
 
-def _tell(message: bytes) -> None:
-    sys.stdout.buffer.write(message)
-    sys.stdout.buffer.flush()
-
-
-def _end_with_parent() -> None:
-    """At once: a close is one transaction, so there is nothing to finish."""
-    while os.read(0, 1024):
-        pass
-    os._exit(0)
-
-
-def _main() -> None:
-    deployment = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    configure_logs()
-    tune_process()
-    try:
-        uvloop.run(_serve(deployment))
-    except Exception as failures:
-        if not isinstance(failure := first_failure(failures), IndexbeatError):
-            raise
-        _tell(str(failure).encode())
-        sys.exit(1)
-
-
 if __name__ == "__main__":
-    _main()
+    run_as_child(_serve)  # it ends at once: a close is one transaction, so there is nothing to finish

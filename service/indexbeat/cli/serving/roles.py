@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from indexbeat.audit.range_keeper import RangeKeeper
+from indexbeat.cli.serving.calculator_process import CalculatorProcess
 from indexbeat.cli.serving.failures import first_failure
 from indexbeat.cli.serving.role_names import parse_roles
 from indexbeat.errors import IndexbeatError
@@ -39,7 +40,12 @@ class Roles:
     """`closer` is the closer's job, in this process or watching over another. `feeds` are settings tables."""
 
     def __init__(
-        self, context: Context, listener: socket.socket, closer: Job, feeds: Mapping[str, Mapping[str, Any]]
+        self,
+        context: Context,
+        listener: socket.socket,
+        closer: Job,
+        feeds: Mapping[str, Mapping[str, Any]],
+        calculator: CalculatorProcess | None = None,
     ) -> None:
         self.context, roles = context, parse_roles(context.settings.roles)
         self.keys, self.intake = Keys(context.ledger), Intake(context)
@@ -56,13 +62,13 @@ class Roles:
         ]
         if roles & {"feed", "publisher"}:
             self._tasks.append(_Task(self.intake.run))
-        self._calculator = None
+        self._calculator: Calculator | CalculatorProcess | None = None
         if "calculator" in roles:
-            self._calculator = calculator = Calculator(context, Shard.parse(context.settings.shard))
-            self.health.checks.append(calculator.not_ready)
-            self._tasks.append(_Task(calculator.run, holds_clock=True))
+            self._calculator = calculator or Calculator(context, Shard.parse(context.settings.shard))
+            self.health.checks.append(self._calculator.not_ready)
+            self._tasks.append(_Task(self._calculator.run, holds_clock=True))
             # On a restart the baskets are in Redis, and reading the book would slow their loading.
-            closer = partial(_after, calculator.has_looked, closer)
+            closer = partial(_after, self._calculator.has_looked, closer)
         if "closer" in roles:
             self._tasks.append(_Task(closer, holds_clock=True))
         for name, table in feeds.items() if "feed" in roles else ():

@@ -11,6 +11,7 @@ from typing import Any
 
 from indexbeat.audit.archiver import Archiver
 from indexbeat.cli.deployment import Deployment
+from indexbeat.cli.serving.calculator_process import CalculatorProcess
 from indexbeat.cli.serving.closer_process import run_closer, watch_over_closer
 from indexbeat.cli.serving.failures import first_failure
 from indexbeat.cli.serving.process_tuning import give_back_memory
@@ -56,9 +57,14 @@ async def run_service(
             )
             jobs.append(partial(_drive, clock, simulation, roles))
         else:
-            is_alone = parse_roles(deployment.settings.roles) == {"closer"}
-            closer = partial(run_closer, context) if is_alone else partial(watch_over_closer, deployment)
-            roles = Roles(context, listener, closer, deployment.settings.feeds)
+            named = parse_roles(deployment.settings.roles)
+            closer = (
+                partial(run_closer, context)
+                if named == {"closer"}
+                else partial(watch_over_closer, deployment)
+            )
+            apart = CalculatorProcess(deployment, context.metrics) if named & {"feed", "publisher"} else None
+            roles = Roles(context, listener, closer, deployment.settings.feeds, apart)
         jobs += [
             roles.run,
             give_back_memory,
