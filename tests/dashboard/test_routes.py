@@ -1,8 +1,12 @@
 """The routes that the dashboard brought, without a browser."""
 
-from tests.support.books import FAMILY, TABLES, write_book
+from indexbeat.audit.explain import explain_time
+from indexbeat.audit.replay.recorded import RecordedStreams
+from indexbeat.model.times import parse_time
+from tests.support.operating import HOURLY, MONDAY_NIGHT, past_the_close, trade
+from tests.support.books import FAMILY, TABLES, append, write_book
 from tests.support.service import running
-from tests.support.streams import OPEN, serving
+from tests.support.streams import OPEN, at, bearer, make_key, serving
 
 
 async def test_files_come_with_a_strict_policy_and_only_by_name(tmp_path, redis_url):
@@ -73,3 +77,44 @@ async def test_a_simulator_in_another_process_marks_the_data_as_simulated(tmp_pa
         async with running(book, redis_url, OPEN, roles="feed") as feed:
             await feed.context.alerts.share()
             assert (await publisher.get("/v1/status"))["simulated"]
+
+
+async def test_a_held_close_is_released_only_at_the_prices_that_were_seen(tmp_path, redis_url):
+    book = write_book(tmp_path, {"two": HOURLY})
+    async with running(book, redis_url, MONDAY_NIGHT) as service:
+        await trade(service, 3, A=101, B=50)
+        await service.advance_to("2026-03-03T21:10:00Z")
+        [family] = (await service.get("/v1/closing"))["families"]
+        assert (family["state"], family["reason"][:13]) == ("waiting", "waiting until")
+        append(book / "closes.csv", "2026-03-03,80,50")
+        await past_the_close(service, 3)
+        full, customer = [
+            bearer(await make_key(service, name, ["read", "operate"], indices))
+            for name, indices in (("ops", None), ("customer", ["TWO"]))
+        ]
+        [family] = (await service.get("/v1/closing", headers=customer))["families"]
+        assert (family["state"], family["reason"], family["doubts"]) == ("held", None, [])
+        order = {"date": "2026-03-03", "prices": {"A": "80"}, "reason": "A late auction"}
+        for changed, key, status in [
+            ({}, customer, 403),
+            ({"prices": {"A": "81"}}, full, 409),
+            ({"prices": {"A": "80", "B": "50"}}, full, 409),
+            ({"date": "2026-03-02"}, full, 409),
+            ({"prices": []}, full, 400),
+            ({}, full, 200),
+        ]:
+            async with service.http.post("/v1/families/two/accept", json=order | changed, headers=key) as answer:
+                assert answer.status == status, changed
+        [accepted] = service.context.ledger.events(["inputs_accepted"])
+        assert (accepted.run.actor, accepted.run.reason) == ("ops", "A late auction")
+
+
+async def test_an_override_is_named_until_a_feed_replaces_it(tmp_path, redis_url):
+    async with serving(tmp_path, redis_url) as service:
+        await service.post("/v1/prices/A/override", {"price": "101", "reason": "A bad print"})
+        await service.advance_to(at(16))
+        await service.trade(A=101)
+        assert (await service.get("/v1/indices/TWO/members"))["members"][0]["source"] == "trade"
+        recorded, ledger = RecordedStreams(service.context.store, service.context.ledger), service.context.ledger
+        explained = await explain_time(recorded, ledger, "TWO", "two", parse_time(at(15)))
+        assert explained["members"][0]["source"] == f"override at {OPEN}"

@@ -23,6 +23,7 @@ export function refreshBar(desk, pageTitle) {
     part("alert-count"),
     desk.operations?.alerts.length ? countText(desk.operations.alerts.length) : "",
   );
+  part("alert-count").className = `count ${desk.operations?.alerts[0]?.severity ?? ""}`;
   showIfAny(part("forget-key"), key.get() && desk.status ? `Sign out ${desk.status.key.name}` : "");
 
   const warnings = [state === "disconnected" && "DISCONNECTED", desk.isSimulated && "Simulated"];

@@ -1,23 +1,15 @@
-// What an index holds, how that has changed, and how it will.
+// How an index's basket has changed, and how it will.
 
 import { get, path } from "./api.js";
-import { direction, rounded, signed } from "./decimals.js";
+import { csvButton } from "./csv.js";
 import { choice, element, panel, write } from "./dom.js";
-import { ageText, countText, daysBefore, terms, timeText, words } from "./format.js";
-import { Grid } from "./grid.js";
+import { daysBefore, terms, words } from "./format.js";
 import { Loader } from "./loader.js";
 import { Table } from "./table.js";
 
-const MEMBERS_MS = 5000;
 const OUTLOOK_MS = 60_000;
 const JOURNAL_DAYS = 366;
-const LEAST_CONTRIBUTION_DECIMALS = 4;
-const MOST_CONTRIBUTION_DECIMALS = 6;
-
-/** A basket is replaced at a close, and by whatever starts a new era. */
-function basketVersion(era, level) {
-  return `${era} ${level.date} ${level.revision}`;
-}
+const JOURNAL_FIELDS = ["index", "date", "revision", "cause", "member", "before", "after", "detail"];
 
 /** One change of the divisor can have hundreds of causes. */
 function folded(detail) {
@@ -29,67 +21,6 @@ function folded(detail) {
     element("summary", {}, `${first}, and ${others.length} more`),
     others.join("\n"),
   );
-}
-
-export class MembersPanel {
-  #quote;
-  #grid;
-  #panel;
-  #summary = "";
-  #loader = new Loader(() => this.#load(), MEMBERS_MS);
-
-  constructor(quote) {
-    this.#quote = quote;
-    const wanted = Math.max(LEAST_CONTRIBUTION_DECIMALS, quote.definition.rounding.level);
-    const decimals = Math.min(wanted, MOST_CONTRIBUTION_DECIMALS);
-    const weight = {
-      title: "Weight",
-      kind: "number",
-      text: (one) => `${rounded(one.weight, 2, 2)}%`,
-      key: (one) => Number(one.weight),
-    };
-    const columns = [
-      { title: "Member", kind: "id", text: (one) => one.id },
-      { title: "Name", kind: "long minor", text: (one) => one.name },
-      { title: "Shares", kind: "number quiet extra", text: (one) => one.shares },
-      { title: "Price", kind: "number", text: (one) => one.price },
-      { title: "Ccy", kind: "quiet minor", text: (one) => one.currency },
-      weight,
-      {
-        title: "Points",
-        kind: "number",
-        text: (one) => signed(rounded(one.contribution, decimals)),
-        tone: (one) => direction(rounded(one.contribution, decimals)),
-        key: (one) => Number(one.contribution),
-      },
-      { title: "Source", kind: "quiet extra", text: (one) => one.source },
-      {
-        title: "Age",
-        kind: "number quiet minor",
-        text: (one) => ageText(one.price_age),
-        key: (one) => one.price_age,
-      },
-    ];
-    this.#grid = new Grid("Members", columns, (one) => one.id);
-    this.#grid.sortBy(weight);
-    this.#panel = panel("Members", { isWide: true }, this.#grid.root);
-    this.root = this.#panel.root;
-  }
-
-  refresh(era) {
-    const { level, definition } = this.#quote;
-    const hasEnded = level?.status === "closed" && definition.end_date && level.date >= definition.end_date;
-    if (level && era !== null && !hasEnded) this.#loader.want(`${basketVersion(era, level)} ${level.time}`);
-    write(this.#panel.note, hasEnded ? "the index has ended" : (this.#loader.problem ?? this.#summary));
-    this.#grid.draw();
-  }
-
-  async #load() {
-    const { members, divisor, date, time } = await get(path`v1/indices/${this.#quote.id}/members`);
-    this.#grid.show(members);
-    const prices = `prices at ${timeText(time).slice(11)} UTC`;
-    this.#summary = `${countText(members.length)} in the basket of ${date} · divisor ${divisor} · ${prices}`;
-  }
 }
 
 export class JournalPanel {
@@ -105,8 +36,8 @@ export class JournalPanel {
         kind: "whole",
         text: (line) => [words(line.cause), line.member].filter(Boolean).join(" · "),
       },
-      { title: "Before", kind: "number quiet minor", text: (line) => line.before },
-      { title: "After", kind: "number", text: (line) => line.after },
+      { title: "Before", kind: "number decimal quiet minor", text: (line) => line.before },
+      { title: "After", kind: "number decimal", text: (line) => line.after },
       { title: "Detail", kind: "prose quiet minor", controls: (line) => [folded(line.detail)] },
     ],
     JSON.stringify,
@@ -116,7 +47,7 @@ export class JournalPanel {
 
   constructor(quote) {
     this.#quote = quote;
-    const tools = choice(
+    const lines = choice(
       "Lines",
       [
         ["Divisor", false],
@@ -128,12 +59,13 @@ export class JournalPanel {
         this.#show();
       },
     );
+    const tools = [lines, csvButton(`${quote.id}-journal`, JOURNAL_FIELDS, () => this.#lines.toReversed())];
     this.#panel = panel("Divisor journal", { isWide: true, tools }, this.#table.root);
     this.root = this.#panel.root;
   }
 
   refresh(era) {
-    if (this.#quote.level && era !== null) this.#loader.want(basketVersion(era, this.#quote.level));
+    if (this.#quote.level && era !== null) this.#loader.want(`${era} ${this.#quote.basketVersion}`);
     write(this.#panel.note, this.#loader.problem ?? this.#table.cutText ?? "the past year");
   }
 
@@ -174,7 +106,7 @@ export class OutlookPanel {
 
   refresh(era) {
     if (this.#quote.level && era !== null) {
-      const version = basketVersion(era, this.#quote.level);
+      const version = `${era} ${this.#quote.basketVersion}`;
       if (version !== this.#version) this.#loader.hurry();
       this.#version = version;
       this.#loader.want();

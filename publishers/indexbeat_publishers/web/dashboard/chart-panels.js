@@ -2,6 +2,7 @@
 
 import { get, path } from "./api.js";
 import { Chart } from "./chart.js";
+import { csvButton } from "./csv.js";
 import { choice, panel, write } from "./dom.js";
 import { daysBefore } from "./format.js";
 import { Loader } from "./loader.js";
@@ -13,17 +14,21 @@ const RANGES = [
   ["All", null],
 ];
 const MOST_POINTS = 100_000;
+const INTRADAY_FIELDS = ["index", "date", "time", "seq", "level", "currency", "status", "fresh"];
+const CLOSE_FIELDS = ["index", "date", "time", "revision", "level", "currency", "status"];
 
 export class IntradayPanel {
   #quote;
   #levels = [];
   #chart = new Chart("The day's levels", { isDaily: false, emptyText: "No intraday levels on this day." });
-  #panel = panel("Intraday", {}, this.#chart.root);
+  #panel;
   #loader = new Loader(() => this.#load());
-  root = this.#panel.root;
 
   constructor(quote) {
     this.#quote = quote;
+    const csv = csvButton(`${quote.id}-intraday`, INTRADAY_FIELDS, () => this.#levels);
+    this.#panel = panel("Intraday", { tools: [csv] }, this.#chart.root);
+    this.root = this.#panel.root;
   }
 
   take(level) {
@@ -64,16 +69,17 @@ export class ClosesPanel {
   #closes = [];
   #closesSeen = 0;
   #chart = new Chart("Closing levels", { isDaily: true, emptyText: "No closes yet." });
-  #panel = panel(
-    "Closes",
-    { tools: choice("Range", RANGES, this.#days, (days) => (this.#days = days)) },
-    this.#chart.root,
-  );
+  #panel;
   #loader = new Loader(() => this.#load());
-  root = this.#panel.root;
 
   constructor(quote) {
     this.#quote = quote;
+    const tools = [
+      choice("Range", RANGES, this.#days, (days) => (this.#days = days)),
+      csvButton(`${quote.id}-closes`, CLOSE_FIELDS, () => this.#closes),
+    ];
+    this.#panel = panel("Closes", { tools }, this.#chart.root);
+    this.root = this.#panel.root;
   }
 
   take(level) {

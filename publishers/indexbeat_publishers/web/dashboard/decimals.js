@@ -1,6 +1,6 @@
 // Exact arithmetic on the service's decimal strings. A float would lose digits of a 12-decimal level.
 
-function decimalsOf(text) {
+export function decimalsOf(text) {
   return text.split(".")[1]?.length ?? 0;
 }
 

@@ -1,5 +1,7 @@
 // Making elements. Text goes in as text, never as markup.
 
+import { decimalsOf } from "./decimals.js";
+
 /** A property named `onclick` and the like is a listener; the rest are attributes. */
 export function element(tag, properties = {}, ...children) {
   const made = document.createElement(tag);
@@ -15,6 +17,13 @@ export function element(tag, properties = {}, ...children) {
 export function write(target, text, className = target.className) {
   if (target.textContent !== text) target.textContent = text;
   if (target.className !== className) target.className = className;
+}
+
+/** Unseen zeros after a number, up to `places` decimals, which put its point under the others. */
+export function alignPoint(target, text, places) {
+  const own = decimalsOf(text);
+  const padding = text && places > own ? (own ? "" : ".") + "0".repeat(places - own) : "";
+  if ((target.dataset.padding ?? "") !== padding) target.dataset.padding = padding;
 }
 
 export function button(label, onclick, properties = {}) {
@@ -36,10 +45,21 @@ export function choice(label, choices, chosen, onChoose) {
   return element("div", { class: "choice", role: "group", "aria-label": label }, ...buttons);
 }
 
+export function searchBox(label, oninput, properties = {}) {
+  const named = { "aria-label": label, placeholder: label };
+  return element("input", { type: "search", spellcheck: "false", oninput, ...named, ...properties });
+}
+
+/** From a list of [name, content]. Those with no content are left out. */
+export function definitions(named, properties = {}) {
+  const entry = ([name, content]) => element("div", {}, element("dt", {}, name), element("dd", {}, content));
+  return element("dl", properties, ...named.filter(([, content]) => content).map(entry));
+}
+
 /** A titled box. Its `note` says how much there is, or why there is nothing. */
-export function panel(title, { isWide = false, tools } = {}, ...content) {
+export function panel(title, { isWide = false, tools = [] } = {}, ...content) {
   const note = element("span", { class: "note" });
-  const heading = element("header", {}, element("h2", {}, title), note, tools);
+  const heading = element("header", {}, element("h2", {}, title), note, ...tools);
   const root = element(
     "section",
     { class: isWide ? "panel wide" : "panel", "aria-label": title },

@@ -29,6 +29,14 @@ export function words(name) {
   return name.replaceAll("_", " ");
 }
 
+export function capitalised(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+export function searchWords(typed) {
+  return typed.toLowerCase().split(/\s+/).filter(Boolean);
+}
+
 /** Each named value that is there, as `amount 0.5, currency USD`. */
 export function terms(values) {
   const given = Object.entries(values).filter(([, value]) => value !== null);

@@ -1,14 +1,17 @@
 // Every index in one live table, with a search and a filter by status.
 
-import { choice, element, write } from "./dom.js";
-import { ageText, countText } from "./format.js";
+import { csvButton } from "./csv.js";
+import { choice, element, searchBox, write } from "./dom.js";
+import { ageText, countText, searchWords } from "./format.js";
 import { Grid } from "./grid.js";
+import { nameParts } from "./names.js";
 import { indexLink } from "./routes.js";
 
 const STATUSES = ["live", "indicative", "held", "suspended", "closed"];
 const REORDER_MS = 2000;
 const LATE_INTERVALS = 3;
 const LATE_GRACE_S = 2;
+const FIELDS = "index name currency date time status level previous_close change change_percent ytd_percent";
 
 export class LevelsPage {
   title = "Indices";
@@ -19,19 +22,16 @@ export class LevelsPage {
   #reorderedMs = 0;
   #counts = new Map([null, ...STATUSES].map((status) => [status, element("b")]));
   #empty = element("p", { class: "empty" });
-  #search = element("input", {
-    type: "search",
+  #names = new Map();
+  #search = searchBox("Search", () => this.#filterAnew(), {
     placeholder: "Search by id, name, ISIN or ticker",
     "aria-keyshortcuts": "/",
-    "aria-label": "Search",
-    spellcheck: "false",
-    oninput: () => this.#filterAnew(),
     onkeydown: (event) => this.#onSearchKey(event),
   });
 
   constructor(desk) {
     this.#desk = desk;
-    const shown = columns(desk.clock);
+    const shown = columns(desk.clock, (name) => this.#names.get(name) ?? ["", name ?? "", ""]);
     this.#grid = new Grid("Levels", shown);
     this.#grid.sortBy(shown[0]);
     const filters = [...this.#counts].map(([status, count]) => [
@@ -42,13 +42,18 @@ export class LevelsPage {
       this.#status = status;
       this.#filterAnew();
     });
-    const tools = element("div", { class: "tools" }, this.#search, filter);
+    const csv = csvButton("levels", FIELDS.split(" "), () => this.#grid.rows.map(fields));
+    const tools = element("div", { class: "tools" }, this.#search, filter, csv);
     this.root = element(
       "div",
       { class: "levels-page" },
       tools,
       element("div", { class: "panel" }, this.#grid.root, this.#empty),
     );
+  }
+
+  get quotes() {
+    return this.#grid.visible;
   }
 
   enter() {
@@ -77,9 +82,11 @@ export class LevelsPage {
   }
 
   #filter() {
+    if (this.#listed !== this.#desk.listed)
+      this.#names = nameParts(this.#desk.listed.map((quote) => quote.definition.name ?? ""));
     this.#listed = this.#desk.listed;
     this.#reorderedMs = performance.now();
-    const words = this.#search.value.toLowerCase().split(/\s+/).filter(Boolean);
+    const words = searchWords(this.#search.value);
     const matches = (quote) =>
       (!this.#status || quote.level?.status === this.#status) &&
       words.every((word) => quote.searchText.includes(word));
@@ -114,7 +121,7 @@ export class LevelsPage {
 }
 
 /** Floats only put rows in order; what is shown is always the service's own text. */
-function columns(clock) {
+function columns(clock, split) {
   const level = (quote) => parseFloat(quote.level?.level);
   const close = (quote) => parseFloat(quote.previousClose?.level);
   const age = (quote) => clock.ageOf(quote.level?.time);
@@ -123,15 +130,22 @@ function columns(clock) {
     age(quote) > LATE_INTERVALS * quote.definition?.interval + LATE_GRACE_S;
   const fixed = [
     { title: "Index", kind: "id", text: (quote) => quote.id, link: (quote) => indexLink(quote.id) },
-    { title: "Name", kind: "long minor", text: (quote) => quote.definition?.name },
-    { title: "Return", kind: "quiet extra", text: (quote) => returnText(quote.definition) },
-    { title: "Ccy", kind: "quiet extra", text: (quote) => quote.definition?.currency },
+    {
+      title: "Name",
+      kind: "long minor",
+      text: (quote) => quote.definition?.name,
+      parts: (quote) => split(quote.definition?.name),
+    },
+    { title: "Return", kind: "quiet minor", spare: 1, text: (quote) => returnText(quote.definition) },
+    { title: "Ccy", kind: "quiet minor", spare: 3, text: (quote) => quote.definition?.currency },
   ];
+  const extreme = { kind: "number decimal quiet minor", spare: 2, key: false };
   const live = [
-    { title: "Level", kind: "number level", text: (quote) => quote.level?.level ?? "–" },
+    { title: "Level", kind: "number decimal level", text: (quote) => quote.level?.level ?? "–" },
     {
       title: "Change",
-      kind: "number minor",
+      kind: "number decimal minor",
+      spare: 5,
       text: (quote) => quote.change.points,
       tone: (quote) => quote.change.direction,
       key: (quote) => level(quote) - close(quote),
@@ -143,7 +157,29 @@ function columns(clock) {
       tone: (quote) => quote.change.direction,
       key: (quote) => level(quote) / close(quote),
     },
-    { title: "Prev. close", kind: "number quiet extra", text: (quote) => quote.previousClose?.level },
+    {
+      title: "YTD",
+      kind: "number minor",
+      spare: 6,
+      text: (quote) => quote.yearToDate.percent,
+      tone: (quote) => quote.yearToDate.direction,
+    },
+    { title: "Low", ...extreme, text: (quote) => quote.range?.low },
+    {
+      title: "Range",
+      kind: "gauge minor",
+      spare: 4,
+      key: false,
+      text: ({ range }) => range?.low && `${range.low} to ${range.high}`,
+      mark: ({ range }) => (range?.low && range.level ? placeIn(range) : NaN),
+    },
+    { title: "High", ...extreme, text: (quote) => quote.range?.high },
+    {
+      title: "Prev. close",
+      kind: "number decimal quiet minor",
+      spare: 1,
+      text: (quote) => quote.previousClose?.level,
+    },
     {
       title: "Status",
       kind: "state",
@@ -160,6 +196,24 @@ function columns(clock) {
     },
   ];
   return [...fixed, ...live.map((column) => ({ ...column, isLive: true }))];
+}
+
+function placeIn({ level, low, high }) {
+  return Number(high) > Number(low) ? Math.min(1, Math.max(0, (level - low) / (high - low))) : 0.5;
+}
+
+function fields({ id, definition, level, previousClose, change, yearToDate }) {
+  const plain = (text) => text.replace(/[+%]/g, "");
+  return {
+    ...level,
+    index: id,
+    name: definition?.name,
+    currency: definition?.currency,
+    previous_close: previousClose?.level,
+    change: plain(change.points),
+    change_percent: plain(change.percent),
+    ytd_percent: plain(yearToDate.percent),
+  };
 }
 
 function returnText(definition) {

@@ -42,6 +42,7 @@ function refresh() {
     askForKey(desk.stream.reason);
   } else if (!document.hidden) {
     page.refresh();
+    desk.watchRanges(page.quotes ?? []);
   }
 }
 

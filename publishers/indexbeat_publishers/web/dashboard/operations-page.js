@@ -1,16 +1,23 @@
 // What needs an operator's eye, and the orders that deal with it.
 
+import { get } from "./api.js";
 import { button, element, panel, write } from "./dom.js";
 import { ageText, countText, terms, timeText, words } from "./format.js";
-import { overridePrice, releaseLevel, releasePrice, resume, suspend } from "./orders.js";
+import { Loader } from "./loader.js";
+import { doubtText, overridePrice, releaseClose, releaseLevel, releasePrice, resume, suspend } from "./orders.js";
 import { indexLink } from "./routes.js";
 import { Table } from "./table.js";
+
+const SEVERITIES = ["critical", "warning", "info"];
+const CLOSING_TONES = { held: "critical", blocked: "critical", waiting: "warning", open: "live" };
 
 export class OperationsPage {
   title = "Operations";
   #desk;
-  #shown = null;
+  #shown = [];
   #sections;
+  #closing = null;
+  #closingLoader = new Loader(async () => (this.#closing = await get("v1/closing")));
 
   constructor(desk) {
     this.#desk = desk;
@@ -28,14 +35,23 @@ export class OperationsPage {
   }
 
   refresh() {
-    const { operations, canOperate, listed } = this.#desk;
+    const { canOperate, listed } = this.#desk;
     this.root.classList.toggle("can-operate", canOperate);
-    if (!operations || !listed || operations === this.#shown) return;
-    this.#shown = operations;
-    for (const { table, note, rows, total, source } of this.#sections) {
+    if (!this.#desk.operations || !listed) return;
+    this.#closingLoader.want(this.#desk.operations);
+    const operations = { ...this.#desk.operations, closing: this.#closing };
+    const shown = [this.#desk.operations, this.#closing, this.#closingLoader.problem];
+    if (shown.every((one, at) => one === this.#shown[at])) return;
+    this.#shown = shown;
+    for (const { table, note, rows, total, summary, source, needsClosing } of this.#sections) {
+      if (needsClosing && (!this.#closing || this.#closingLoader.problem)) {
+        write(note, this.#closingLoader.problem ?? "");
+        continue;
+      }
       const found = rows(operations);
       table.show(found, total?.(operations));
-      const count = table.cutText ?? (found.length ? countText(found.length) : "");
+      const counted = summary?.(operations) ?? (found.length && !table.cutText ? countText(found.length) : "");
+      const count = [table.cutText, counted].filter(Boolean).join(" · ");
       write(
         note,
         operations.unreachable.includes(source)
@@ -46,12 +62,26 @@ export class OperationsPage {
   }
 }
 
+/** As `2 critical · 1 info`. */
+function tally(names, rows, nameOf) {
+  const counts = [...names].map((name) => [name, rows.filter((row) => nameOf(row) === name).length]);
+  const given = counts.filter(([, count]) => count > 0);
+  return given.map(([name, count]) => `${countText(count)} ${name}`).join(" · ");
+}
+
+function doubtsText({ doubts, doubt_count, reason }) {
+  if (doubts.length === 0) return reason ?? "This key does not show inputs.";
+  const more = doubt_count > doubts.length ? [`and ${countText(doubt_count - doubts.length)} more`] : [];
+  return [...doubts.map(doubtText), ...more].join("\n");
+}
+
 function sections(desk) {
   const index = {
     title: "Index",
     kind: "id",
     controls: (row) => [element("a", { href: indexLink(row.index) }, row.index)],
   };
+  const family = { title: "Family", kind: "id", text: (row) => row.family };
   const symbol = { title: "Symbol", kind: "id", text: (row) => row.symbol };
   const time = (title, name) => ({
     title: `${title} (UTC)`,
@@ -73,25 +103,76 @@ function sections(desk) {
       source: "redis",
       empty: "No alert is open.",
       rows: (operations) => operations.alerts,
+      summary: ({ alerts }) => tally(SEVERITIES, alerts, (alert) => alert.severity),
       columns: [
-        { title: "Kind", kind: "whole late", text: (alert) => alert.kind },
+        {
+          title: "Severity",
+          kind: "whole status",
+          text: (alert) => alert.severity,
+          tone: (alert) => alert.severity,
+        },
+        { title: "Kind", kind: "whole minor", text: (alert) => alert.kind },
         { title: "Subject", kind: "id", text: (alert) => alert.subject },
         { title: "Message", kind: "prose", text: (alert) => alert.message },
+      ],
+    },
+    {
+      title: "Held closes",
+      needsClosing: true,
+      isWide: true,
+      source: "redis",
+      empty: "No close is held.",
+      rows: ({ closing }) => closing.families.filter((one) => one.state === "held"),
+      columns: [
+        family,
+        { title: "Day", kind: "whole minor", text: (held) => held.date },
+        { title: "In doubt", kind: "prose lines-of-text", text: doubtsText },
+        {
+          title: "Orders",
+          kind: "order",
+          controls: (held) => [
+            held.doubts.length > 0 &&
+              button("Release", () => releaseClose(desk, held), {
+                "aria-label": `Release the close of ${held.family}`,
+              }),
+          ],
+        },
+      ],
+    },
+    {
+      title: "Closing",
+      needsClosing: true,
+      isWide: true,
+      source: "redis",
+      empty: "There is no family that this key has in full.",
+      rows: ({ closing }) => closing.families,
+      total: ({ closing }) => closing.count,
+      summary: ({ closing: { closer, families } }) =>
+        closer
+          ? tally(new Set(families.map((one) => one.state)), families, (one) => one.state)
+          : "no closer is running, so no day will be closed",
+      identify: (one) => one.family,
+      columns: [
+        family,
+        { title: "State", kind: "whole status", text: (one) => one.state, tone: (one) => CLOSING_TONES[one.state] },
+        { title: "Day", kind: "whole minor", text: (one) => one.date },
+        { title: "Last close", kind: "whole quiet", text: (one) => one.last_close },
+        { title: "Why", kind: "prose quiet minor", text: (one) => one.state !== "held" ? one.reason : "an input is in doubt" },
       ],
     },
     {
       title: "Held prices",
       isWide: true,
       source: "redis",
-      tools: button("Override a price", () => overridePrice(desk), { class: "order" }),
+      tools: [button("Override a price", () => overridePrice(desk), { class: "order" })],
       empty: "No price is held.",
       rows: (operations) => operations.held,
       total: (operations) => operations.held_count,
       identify: (hold) => hold.symbol,
       columns: [
         symbol,
-        { title: "Price", kind: "number", text: (hold) => hold.price },
-        { title: "Against", kind: "number quiet", text: (hold) => hold.reference },
+        { title: "Price", kind: "number decimal", text: (hold) => hold.price },
+        { title: "Against", kind: "number decimal quiet", text: (hold) => hold.reference },
         time("Since", "since"),
         { title: "Why", kind: "prose minor", text: (hold) => hold.message },
         orders("symbol", { Release: releasePrice, Override: overridePrice }),
@@ -135,14 +216,14 @@ function sections(desk) {
       identify: (level) => level.index,
       columns: [
         index,
-        { title: "Repeating", kind: "number", text: (level) => level.level },
+        { title: "Repeating", kind: "number decimal", text: (level) => level.level },
         orders("index", { Release: releaseLevel }),
       ],
     },
     {
       title: "Suspended indices",
       source: "ledger",
-      tools: button("Suspend an index", () => suspend(desk), { class: "order" }),
+      tools: [button("Suspend an index", () => suspend(desk), { class: "order" })],
       empty: "No index is suspended.",
       rows: (operations) => operations.suspended,
       columns: [index, time("Since", "since"), orders("index", { Resume: resume })],

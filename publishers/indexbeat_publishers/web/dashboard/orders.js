@@ -2,7 +2,7 @@
 
 import { path, post } from "./api.js";
 import { ask, field } from "./dialog.js";
-import { write } from "./dom.js";
+import { element, write } from "./dom.js";
 
 const OUTCOME_MS = 8000;
 let outcomeTimer;
@@ -37,6 +37,23 @@ export function overridePrice(desk, symbol) {
     body: ({ price, pin }) => ({ price, pin: Boolean(pin) }),
     outcome: (answer) => `Set ${answer.symbol} to ${answer.price}`,
   });
+}
+
+/** `held` is a family of /v1/closing. Only the prices on show are vouched for. */
+export function releaseClose(desk, { family, date, doubts }) {
+  order(desk, {
+    verb: "Release",
+    subject: `the close of ${family}`,
+    text: `You vouch for these inputs of ${date}, in every family. If one is wrong, mend it instead.`,
+    fields: [element("ul", {}, ...doubts.map((doubt) => element("li", {}, doubtText(doubt))))],
+    target: () => path`v1/families/${family}/accept`,
+    body: () => ({ date, prices: Object.fromEntries(doubts.map((doubt) => [doubt.symbol, doubt.price])) }),
+    outcome: (answer) => `Accepted ${answer.symbols.join(", ")} for ${date}`,
+  });
+}
+
+export function doubtText({ symbol, price, cause, points, index }) {
+  return `${symbol} at ${price} ${cause} (${points} points of ${index})`;
 }
 
 export function releaseLevel(desk, index) {

@@ -35,6 +35,12 @@ export class Stream {
     this.#send({ op: "subscribe", indices: "*" });
   }
 
+  /** In place of those asked for before. */
+  subscribeRanges(indices) {
+    this.#send({ op: "unsubscribe_ranges", indices: "*" });
+    if (indices.length > 0) this.#send({ op: "subscribe_ranges", indices });
+  }
+
   /** A service with no keys accepts any, so this also finds out whether one is needed. */
   #authenticate() {
     this.#send({ op: "auth", key: key.get() });

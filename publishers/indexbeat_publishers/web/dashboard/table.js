@@ -1,9 +1,11 @@
 // A short table whose text wraps and whose rows may hold buttons. Rows are updated in place, so focus stays.
 //
 // A column has a `title`, a `kind` (its CSS classes), and either `text(row)` or `controls(row)`. The second
-// is called once for a row, and gives elements.
+// is called once for a row, and gives elements. `tone(row)` is a further class. A `decimal` kind lines up its
+// points.
 
-import { element, write } from "./dom.js";
+import { decimalsOf } from "./decimals.js";
+import { alignPoint, element, write } from "./dom.js";
 import { countText } from "./format.js";
 
 const MOST_ROWS = 500;
@@ -16,6 +18,7 @@ export class Table {
   #lines = new Map();
   #body = element("tbody");
   #table;
+  #places;
   #empty;
 
   constructor(columns, identify, emptyText) {
@@ -36,8 +39,11 @@ export class Table {
 
   /** `total` is how many there are, if `rows` are only some of them. */
   show(rows, total = rows.length) {
-    const lines = new Map();
-    for (const row of rows.slice(0, MOST_ROWS)) {
+    const [lines, shown] = [new Map(), rows.slice(0, MOST_ROWS)];
+    this.#places = this.#columns.map(({ kind, text }) =>
+      kind?.includes("decimal") ? Math.max(0, ...shown.map((row) => decimalsOf(text(row) ?? ""))) : 0,
+    );
+    for (const row of shown) {
       let id = this.#identify(row);
       while (lines.has(id)) id += "+";
       lines.set(id, this.#filled(this.#lines.get(id) ?? this.#newLine(row), row));
@@ -61,7 +67,12 @@ export class Table {
   }
 
   #filled(line, row) {
-    this.#columns.forEach((column, at) => column.text && write(line.children[at], column.text(row) ?? ""));
+    this.#columns.forEach((column, at) => {
+      if (!column.text) return;
+      const text = column.text(row) ?? "";
+      write(line.children[at], text, [column.kind, column.tone?.(row)].filter(Boolean).join(" "));
+      if (this.#places[at]) alignPoint(line.children[at], text, this.#places[at]);
+    });
     return line;
   }
 }
