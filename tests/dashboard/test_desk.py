@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from playwright.async_api import expect
 
+from indexbeat.runtime.access import Role
 from tests.support.books import FAMILY, TABLES, append, write_book
 from tests.support.dashboard import give_reason, in_browser, panel, rows, showing
 from tests.support.operating import HOURLY, MONDAY_NIGHT, past_the_close, trade
@@ -40,6 +41,7 @@ exposure = 2
 fee = "36%"
 [[index]]
 id = "DOUBLE"
+return = "price"
 currency = "USD"
 """
 OPEN = "2026-01-05T14:30:{:02d}Z".format
@@ -97,13 +99,18 @@ async def test_levels_line_up_and_every_kind_of_index_adds_up(page, tmp_path, re
         assert (row["level"], row["ytd_percent"]) == ("1020000.000000000000", "2.00")
 
         members = panel(page, "Members")
-        for size, index, label, term in ((DESKTOP, "HEDGED", "Hedge", "GBP"), (PHONE, "DOUBLE", "Strategy", "fee")):
+        for size, index, label, term in (
+            (DESKTOP, "HEDGED", "Hedge", "GBP"),
+            (PHONE, "DOUBLE", "Strategy", "fee"),
+        ):
             await page.set_viewport_size(size)
             await page.goto(f"{service.url}/#/index/{index}")
             await expect(members.locator(".foot .id")).to_have_text([label, "Total"])
             await expect(rows(panel(page, label)).filter(has_text=term)).to_have_count(1)
             points = [Decimal(row["contribution"]) for row in await downloaded(page, members)]
-            assert points[-1] and sum(points) == Decimal((await service.get(f"/v1/levels/{index}/range"))["change"])
+            assert points[-1] and sum(points) == Decimal(
+                (await service.get(f"/v1/levels/{index}/range"))["change"]
+            )
             assert await fits(page)
 
         await members.get_by_role("link", name="PLAIN").click()
@@ -117,8 +124,28 @@ async def test_levels_line_up_and_every_kind_of_index_adds_up(page, tmp_path, re
         await expect(rows(members)).to_have_count(1)
         await expect(rows(members)).to_contain_text("override")
         assert (await downloaded(page, members))[0]["name"] == "'=SUM(1,2)"
-        assert [row["date"] for row in await downloaded(page, panel(page, "Closes"))] == ["2025-12-31", "2026-01-02"]
+        assert [row["date"] for row in await downloaded(page, panel(page, "Closes"))] == [
+            "2025-12-31",
+            "2026-01-02",
+        ]
         assert await fits(page)
+
+
+async def test_a_key_for_levels_only_is_shown_no_basket_and_asks_for_none(page, tmp_path, redis_url):
+    async with showing(page, new_year_book(tmp_path), redis_url, OPEN(1)) as service:
+        await page.goto("about:blank")
+        keys = service.roles.keys
+        key = keys.create("desk", {Role.READ}, None, service.clock.now_ns(), "test", levels_only=True)
+        await keys.refresh()
+        await service.advance_to(OPEN(16))
+        await page.add_init_script(f"location.host && sessionStorage.setItem('indexbeat-key', '{key}')")
+        await page.goto(f"{service.url}/#/index/HEDGED")
+        await expect(page.get_by_text("licensed for levels only")).to_be_visible()
+        await expect(panel(page, "Intraday")).to_contain_text("14:30:15 UTC")
+        await expect(page.get_by_role("region")).to_have_count(3)
+        await page.get_by_role("link", name="Operations").click()
+        await expect(rows(panel(page, "Closing"))).to_have_count(2)
+        await expect(page.locator("#trouble")).to_be_hidden()
 
 
 async def test_a_held_close_is_shown_by_severity_and_released(page, tmp_path, redis_url):
@@ -136,13 +163,10 @@ async def test_a_held_close_is_shown_by_severity_and_released(page, tmp_path, re
         await expect(rows(panel(page, "Closing"))).to_have_text(
             ["twoheld2026-03-032026-03-02an input is in doubt", "otherclosed2026-03-03"]
         )
-        await page.screenshot(path="/tmp/range_a.png")
         await page.set_viewport_size(PHONE)
         await expect(panel(page, "Held closes")).to_contain_text("A at 80 is far from its last trade")
         assert await fits(page)
-        await page.screenshot(path="/tmp/range_c.png")
         await page.get_by_role("button", name="Release the close of two").click()
-        await page.screenshot(path="/tmp/range_d.png")
         await give_reason(page)
         await service.settle()
         assert (await service.level())["level"] == "180.00"

@@ -18,7 +18,9 @@ async def test_a_level_changes_and_is_measured_from_the_close_before_its_day(pag
     async with showing(page, book, redis_url, "2026-03-03T20:59:01Z") as service:
         await service.trade(A=103, B=51)
         await service.advance_to("2026-03-03T20:59:22Z")
-        await expect_cells(rows(page), *TWO, "205.00", "+5.00", "+2.50%", "", "205.00", "", "205.00", "200.00", "live", "7 s")
+        await expect_cells(
+            rows(page), *TWO, "205.00", "+5.00", "+2.50%", "", "205.00", "", "205.00", "200.00", "live", "7 s"
+        )
         await expect(page.locator("#clock")).to_have_text("2026-03-03 20:59:22 UTC")
         await expect(page.get_by_text("Simulated data")).to_be_hidden()
 
@@ -34,7 +36,9 @@ async def test_a_level_changes_and_is_measured_from_the_close_before_its_day(pag
         await expect_cells(rows(page), *closed)
 
         await service.advance_to("2026-03-04T14:30:15Z")
-        await expect_cells(rows(page), *TWO, "198.00", "0.00", "0.00%", "", "198.00", "", "198.00", "198.00", "live", "0 s")
+        await expect_cells(
+            rows(page), *TWO, "198.00", "0.00", "0.00%", "", "198.00", "", "198.00", "198.00", "live", "0 s"
+        )
 
 
 async def test_no_digit_of_a_level_or_its_change_is_lost(page, tmp_path, redis_url):

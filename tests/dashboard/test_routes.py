@@ -3,8 +3,8 @@
 from indexbeat.audit.explain import explain_time
 from indexbeat.audit.replay.recorded import RecordedStreams
 from indexbeat.model.times import parse_time
-from tests.support.operating import HOURLY, MONDAY_NIGHT, past_the_close, trade
 from tests.support.books import FAMILY, TABLES, append, write_book
+from tests.support.operating import HOURLY, MONDAY_NIGHT, past_the_close, trade
 from tests.support.service import running
 from tests.support.streams import OPEN, at, bearer, make_key, serving
 
@@ -103,7 +103,9 @@ async def test_a_held_close_is_released_only_at_the_prices_that_were_seen(tmp_pa
             ({"prices": []}, full, 400),
             ({}, full, 200),
         ]:
-            async with service.http.post("/v1/families/two/accept", json=order | changed, headers=key) as answer:
+            async with service.http.post(
+                "/v1/families/two/accept", json=order | changed, headers=key
+            ) as answer:
                 assert answer.status == status, changed
         [accepted] = service.context.ledger.events(["inputs_accepted"])
         assert (accepted.run.actor, accepted.run.reason) == ("ops", "A late auction")
@@ -115,6 +117,9 @@ async def test_an_override_is_named_until_a_feed_replaces_it(tmp_path, redis_url
         await service.advance_to(at(16))
         await service.trade(A=101)
         assert (await service.get("/v1/indices/TWO/members"))["members"][0]["source"] == "trade"
-        recorded, ledger = RecordedStreams(service.context.store, service.context.ledger), service.context.ledger
+        recorded, ledger = (
+            RecordedStreams(service.context.store, service.context.ledger),
+            service.context.ledger,
+        )
         explained = await explain_time(recorded, ledger, "TWO", "two", parse_time(at(15)))
         assert explained["members"][0]["source"] == f"override at {OPEN}"

@@ -11,9 +11,10 @@ from sqlalchemy import text
 from indexbeat.audit.archiver import Archiver
 from indexbeat.model.levels import BatchHeader, LevelBatch, Status
 from indexbeat.model.ranges import DayRange
+from indexbeat.model.times import parse_time
 from indexbeat.numeric.exact import units_text
 from indexbeat.runtime.dispatch.range_table import RangeTable
-from indexbeat.store.codecs.streams import StreamPosition
+from indexbeat.store.codecs.streams import LevelEntry, StreamPosition
 from tests.support.books import FAMILY, append, write_book
 from tests.support.closing import edit, succeeds
 from tests.support.service import running
@@ -109,9 +110,9 @@ async def test_a_day_its_close_a_restatement_and_the_next_day(tmp_path, redis_ur
         assert await figures(service) == ("205.00", "205.00", "205.00", "202.00", "3.00", False)
 
 
-@pytest.mark.parametrize("kept_in", ["stored ranges", "archive", "nothing"])
+@pytest.mark.parametrize("kept_in", ["stored ranges", "archive", "a damaged archive", "nothing"])
 async def test_a_restart_when_redis_no_longer_reaches_the_open(tmp_path, redis_url, kept_in):
-    settings = SHORT_STREAM + ("" if kept_in == "archive" else "archive_days = 0")
+    settings = SHORT_STREAM + ("" if "archive" in kept_in else "archive_days = 0")
     book = write_book(tmp_path, {"two": HOURLY}, settings)
     async with running(book, redis_url, at("14:00")) as service:
         drain = Archiver(service.context).drain
@@ -125,9 +126,13 @@ async def test_a_restart_when_redis_no_longer_reaches_the_open(tmp_path, redis_u
         with ledger.database.writing() as connection:
             connection.execute(text("DELETE FROM day_ranges"))
             connection.execute(text("DELETE FROM checkpoints"))
+            if "damaged" in kept_in:
+                connection.execute(text("DELETE FROM archive_parts WHERE stream = 'levels' AND number = 2"))
     async with running(book, redis_url, at("17:40")) as service:
         only_the_last = ("201.00", "201.00", "201.00", "200.00", "1.00", True)
-        assert await figures(service) == (only_the_last if kept_in == "nothing" else MORNING)
+        assert await figures(service) == (
+            MORNING if kept_in in ("stored ranges", "archive") else only_the_last
+        )
 
 
 async def test_a_second_publisher_has_the_same_range(tmp_path, redis_url, ledger_url):
@@ -138,3 +143,60 @@ async def test_a_second_publisher_has_the_same_range(tmp_path, redis_url, ledger
         await morning(first)
         async with running(book, redis_url, at("17:40"), ledger=ledger_url, roles="publisher") as second:
             assert await figures(second) == await figures(first) == MORNING
+
+
+async def test_publishers_agree_again_when_only_one_saw_a_level(tmp_path, redis_url):
+    book = write_book(tmp_path, {"two": HOURLY})
+    async with running(book, redis_url, at("14:00")) as first:
+        await first.advance_to(at("14:30"))
+        async with running(book, redis_url, at("14:30"), roles="publisher") as second:
+            await figures(second)
+            header, time_ns = BatchHeader("TWO", ["TWO"], ["USD"], [1]), first.clock.now_ns()
+            lost = LevelBatch(header, DAY, time_ns, 2, ["210.00"], bytes(1), bytes(1))
+            first.roles.dispatcher.ranges.note(LevelEntry(StreamPosition(), [lost]))
+            for service in (first, second):
+                await service.roles.range_keeper.share()
+            assert (await figures(second))[:3] == ("200.00", "210.00", "200.00")
+
+
+async def test_a_publisher_that_falls_behind_redis_reads_the_archive(tmp_path, redis_url, monkeypatch):
+    async with running(
+        write_book(tmp_path, {"two": HOURLY}, SHORT_STREAM), redis_url, at("14:00")
+    ) as service:
+        drain, stream, resumed = (
+            Archiver(service.context).drain,
+            service.context.store.levels,
+            asyncio.Event(),
+        )
+        await figures(service)
+        await drain()
+
+        async def stalled(*_):
+            is_stalled.set()
+            await resumed.wait()
+            return []
+
+        is_stalled = asyncio.Event()
+        monkeypatch.setattr(stream, "wait", stalled)
+        await is_stalled.wait()
+        await service.clock.advance_to(parse_time(at("14:30")))
+        await drain()
+        for time, price in (("15:30", "104"), ("16:30", "97"), ("17:30", "101")):
+            await service.trade(A=price)
+            await service.clock.advance_to(parse_time(at(time)))
+            await drain()
+        monkeypatch.undo()
+        resumed.set()
+        await service.settle()
+        assert await figures(service) == MORNING
+
+
+async def test_a_withdrawn_close_gives_way_to_the_one_before(tmp_path, redis_url):
+    book = write_book(tmp_path, {"two": HOURLY}, closes="date,A,B\n2026-03-02,100,50\n2026-03-03,105,50")
+    async with running(book, redis_url, at("14:00", day=4)) as service:
+        await service.advance_to(at("14:30", day=4))
+        assert (await figures(service))[3] == "205.00"
+        write_book(tmp_path, {"two": HOURLY}, sessions="exchange,date\nXNYS,2026-03-03")
+        await asyncio.to_thread(succeeds, "restate", book, "--from", "2026-03-03", "--reason", "a closure")
+        await service.settle()
+        assert (await figures(service))[3] == "200.00"

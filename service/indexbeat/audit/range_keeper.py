@@ -89,7 +89,11 @@ class RangeKeeper:
         if missed_after > bookmark.position:
             bookmark = RangeBookmark(missed_after, bookmark.days)
         if bookmark.position != goal:
-            await self._replay(bookmark, goal, first_day)
+            try:
+                await self._replay(bookmark, goal, first_day)
+            except StoredDataError as error:  # trying again would leave every index without a range
+                _log.error("%s", error)
+                self._mark_partial({*bookmark.days, *last.calculated_days()})
         await self._context.catalogue.loaded.wait()
         indices = self._context.catalogue.definitions.indices
         first = today - _OPEN_DAYS
@@ -121,7 +125,7 @@ class RangeKeeper:
 
     def _mark_partial(self, days: set[date]) -> None:
         for day in days:
-            _log.warning("levels of %s are neither in Redis nor archived: its ranges are partial", day)
+            _log.warning("levels of %s cannot be read back: its ranges are partial", day)
             self._ranges.tables[day].partial = True
 
     async def _read_indices(self, indices: set[str]) -> None:

@@ -84,7 +84,9 @@ class DayRanges:
         self.read_again(index for index in closed if index not in self._closes or index in self._being_read)
         asyncio.get_running_loop().call_soon(self.tell)
 
-    def note_gap(self, after: StreamPosition) -> None:
+    def note_gap(self, after: StreamPosition, latest: Iterable[LevelBatch]) -> None:
+        """The `latest` count now, so that a last level is within its range whatever else is lost."""
+        self._uncounted += latest
         self.missed_after = min(after, self.missed_after or after)
         self._is_whole, self.gaps = False, self.gaps + 1
         self._wake()

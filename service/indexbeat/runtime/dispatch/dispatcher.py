@@ -87,7 +87,7 @@ class LevelDispatcher:
         (epoch, position), closes, ticks = await self._stream.latest()
         for entry in (*ticks, LevelEntry(position, closes=closes)):
             self._repeats.note(self._kept(entry))
-        self.ranges.note_gap(self.position)
+        self.ranges.note_gap(self.position, [batch for entry in ticks for batch in entry.batches])
         self.epoch, self.position = epoch, position
         self.started.set()
 
