@@ -17,6 +17,7 @@ from benchmarks.report import report
 from indexbeat.audit.archiver import Archiver
 from indexbeat.audit.range_keeper import RangeKeeper
 from indexbeat.cli.deployment import Deployment
+from indexbeat.cli.serving.process_tuning import tune_process
 from indexbeat.model.levels import BatchHeader, LevelBatch
 from indexbeat.model.times import HOUR, SECOND, midnight
 from indexbeat.numeric.exact import units_text
@@ -91,6 +92,7 @@ async def _measure(context: Context) -> bool:
 
 
 def main() -> bool:
+    tune_process()
     with tempfile.TemporaryDirectory() as folder:
         deployment = Deployment.of(Path(folder))
         with deployment.redis_for_a_job(), deployment.ledger() as ledger:

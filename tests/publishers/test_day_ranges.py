@@ -51,12 +51,13 @@ MORNING = ("200.00", "204.00", "197.00", "200.00", "1.00", False)
 def test_ranges_are_exact_where_floats_cannot_tell_levels_apart_in_any_order(seed):
     chance, names = random.Random(seed), [f"I{number}" for number in range(12)]
     bases = {name: chance.choice([0, 10**12, -(10**19), 10**19 - 3, 10**30]) for name in names}
+    places = {name: chance.choice([0, 2, 12]) for name in names}
     batches, counted = [], {name: [] for name in names}
     for seq in range(1, 30):
         indices = chance.sample(names, 8)
         statuses = [chance.choice([0, 0, 1, 2, 3, 5]) for _ in indices]
         texts = [
-            units_text(bases[name] + chance.randint(-9, 9), 12) if status < Status.SUSPENDED else ""
+            units_text(bases[name] + chance.randint(-9, 9), places[name]) if status < Status.SUSPENDED else ""
             for name, status in zip(indices, statuses, strict=True)
         ]
         header = BatchHeader("batch", indices, ["USD"] * 8, [1] * 8)
