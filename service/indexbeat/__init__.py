@@ -6,7 +6,7 @@ The public API is what this module and `indexbeat.plugin` list in `__all__`. Any
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from indexbeat.errors import BookError, CalculationError, IndexbeatError
+from indexbeat.errors import BookError, BookWarning, CalculationError, IndexbeatError
 
 if TYPE_CHECKING:
     from indexbeat.client.answers import (
@@ -20,12 +20,15 @@ if TYPE_CHECKING:
     from indexbeat.client.asynchronous import AsyncClient
     from indexbeat.client.blocking import Client
     from indexbeat.client.errors import LevelsMissed, ServiceRefused, ServiceUnreachable
+    from indexbeat.research.index_book import IndexBook, from_frames, load
 
 __all__ = [
     "AsyncClient",
     "BookError",
+    "BookWarning",
     "CalculationError",
     "Client",
+    "IndexBook",
     "IndexNotice",
     "IndexbeatError",
     "LevelUpdate",
@@ -36,6 +39,8 @@ __all__ = [
     "ServiceUnreachable",
     "StreamBreak",
     "Subscribed",
+    "from_frames",
+    "load",
 ]
 
 # Each name's module, imported on first use: every command imports this package, and few need these.
@@ -43,6 +48,7 @@ __all__ = [
 _LAZY: dict[str, str] = {
     "AsyncClient": "indexbeat.client.asynchronous",
     "Client": "indexbeat.client.blocking",
+    "IndexBook": "indexbeat.research.index_book",
     "IndexNotice": "indexbeat.client.answers",
     "LevelUpdate": "indexbeat.client.answers",
     "LevelsMissed": "indexbeat.client.errors",
@@ -52,6 +58,8 @@ _LAZY: dict[str, str] = {
     "ServiceUnreachable": "indexbeat.client.errors",
     "StreamBreak": "indexbeat.client.answers",
     "Subscribed": "indexbeat.client.answers",
+    "from_frames": "indexbeat.research.index_book",
+    "load": "indexbeat.research.index_book",
 }
 
 if not TYPE_CHECKING:

@@ -11,3 +11,7 @@ class CalculationError(IndexbeatError):
 
 class BookError(IndexbeatError):
     """What is wrong with a book, one problem a line."""
+
+
+class BookWarning(UserWarning):
+    """What is doubtful in a book, one thing a line, as the Python API tells it."""

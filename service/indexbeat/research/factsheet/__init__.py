@@ -1,0 +1,1 @@
+"""A factsheet: one page of HTML, with no script and nothing from outside it."""
