@@ -1,7 +1,7 @@
 """A provider's whole catalogue, as a book: families of 300 members, each in three currencies."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ calendar = "always"
 start_date = {start}
 start_level = 1000
 interval = {interval}
-hours = {{ open = "00:00:{opens:02}", close = "24:00", zone = "UTC" }}
+hours = {{ open = "{opens:%H:%M:%S}", close = "24:00", zone = "UTC" }}
 rounding = {{ level = {decimals} }}
 """
 _INDEX = '\n[[index]]\nid = "{family}{currency}"\ncurrency = "{currency}"\nreturn = "{returns}"\n'
@@ -30,7 +30,8 @@ _STRATEGIES = (
     "points = 50",
     'rate = "SOFR"\nfunding = "excess"\nfee = "0.5%"',
 )
-HOURS = 20
+HOURS = 20  # sets of them, which open one interval apart
+_MIDNIGHT = datetime(2026, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,12 @@ class Load:
 
     @property
     def indices(self) -> int:
-        return 3 * self.families + len(range(0, self.families, 3)) + self.strategies
+        return self.indices_at(HOURS)
+
+    def indices_at(self, intervals: int) -> int:
+        """Those within their hours, so long after midnight."""
+        numbers = (number for number in range(self.families) if number % HOURS <= intervals)
+        return sum(3 + (not number % 3) + (number < self.strategies) for number in numbers)
 
 
 FULL, TENTH = Load(10_000, 50_000), Load(1_000, 5_000)
@@ -57,7 +63,11 @@ def _head(number: int, formula: str, interval_s: int) -> str:
     """Days that end at midnight are the hardest hours: all close at once, while the next day is ticking."""
     decimals = 12 if number // HOURS % 2 else 2
     return _FAMILY.format(
-        formula=formula, start=START, interval=interval_s, opens=number % HOURS, decimals=decimals
+        formula=formula,
+        start=START,
+        interval=interval_s,
+        opens=_MIDNIGHT + timedelta(seconds=number % HOURS * interval_s),
+        decimals=decimals,
     )
 
 

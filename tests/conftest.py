@@ -5,8 +5,9 @@ import secrets
 import pytest
 from hypothesis import settings
 
+from benchmarks.servers import redis_server
 from indexbeat.cli.collecting import collect_seldom
-from tests.support.servers import postgres_server, redis_server
+from tests.support.servers import postgres_server
 from tests.support.shared import NO_SHARED_DATA
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

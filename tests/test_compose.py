@@ -20,11 +20,11 @@ from aiohttp.test_utils import RawTestServer
 from psycopg import sql
 
 from benchmarks.processes import wait_for
+from benchmarks.servers import redis_server
 from indexbeat.store.errors import LedgerUnavailable
 from indexbeat.store.ledger.database import Database
 from tests.publishers.certificates import self_signed
 from tests.support.commands import indexbeat, started
-from tests.support.servers import redis_server
 from tests.support.shared import ROOT
 
 BIN = Path(sys.executable).parent

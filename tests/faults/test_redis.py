@@ -5,8 +5,8 @@ import signal
 from contextlib import ExitStack
 
 from benchmarks.processes import wait_for
+from benchmarks.servers import redis_server
 from tests.faults.plant import plant
-from tests.support.servers import redis_server
 
 
 def crash(server):

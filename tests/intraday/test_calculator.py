@@ -1,11 +1,11 @@
 import asyncio
 from datetime import date
 
+from benchmarks.servers import redis_server
 from indexbeat.intraday.prices.checkpoint import decode_last_prices
 from indexbeat.model.times import parse_time
 from indexbeat.store.codecs.streams import StreamPosition, decode_levels
 from tests.support.books import FAMILY, TABLES, write_book
-from tests.support.servers import redis_server
 from tests.support.service import running, until
 
 OPEN = "2026-03-03T14:30:01Z"

@@ -4,6 +4,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from benchmarks.servers import redis_server
 from indexbeat.errors import IndexbeatError
 from indexbeat.intraday.intake import RawTicks
 from indexbeat.intraday.prices.follower import LastPricesFollower
@@ -12,7 +13,6 @@ from indexbeat.store.errors import StoreUnavailable
 from tests.support.books import append, write_book
 from tests.support.commands import indexbeat
 from tests.support.guard import TUESDAY, level_at, send
-from tests.support.servers import redis_server
 from tests.support.service import running, until
 
 AT = "2026-03-03T14:30:01Z"

@@ -11,12 +11,12 @@ import pytest
 import redis
 
 from benchmarks.processes import free_port, wait_for
+from benchmarks.servers import redis_server
 from indexbeat.errors import IndexbeatError
 from indexbeat.store.errors import StoreUnavailable
 from indexbeat.store.redis.connection import RedisConnection
 from tests.publishers.certificates import self_signed
 from tests.support.books import append, write_book
-from tests.support.servers import redis_server
 from tests.support.service import receive, running, until
 from tests.support.shared import ROOT
 

@@ -2,32 +2,20 @@
 
 import shutil
 import subprocess
-from contextlib import ExitStack
 
 import pytest
 import redis
 
-from benchmarks.processes import free_port, wait_for
+from benchmarks.processes import free_port
+from benchmarks.servers import redis_cluster
 from tests.support.books import append, write_book
-from tests.support.servers import redis_server
 from tests.support.service import running
 
 
 @pytest.fixture
 def cluster(tmp_path):
-    with ExitStack() as servers:
-        nodes, bus_ports = [], [free_port() for _ in range(3)]
-        for at, (first, last) in enumerate([(0, 5000), (5001, 11000), (11001, 16383)]):
-            options = ("--cluster-enabled", "yes", "--cluster-port", str(bus_ports[at]))
-            nodes.append(node := servers.enter_context(redis_server(tmp_path / f"node{at}", *options)))
-            node.client.execute_command("CLUSTER", "ADDSLOTSRANGE", first, last)
-            node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, bus_ports[0])
-        wait_for(
-            lambda: all(
-                b"cluster_state:ok" in node.client.execute_command("CLUSTER", "INFO") for node in nodes
-            )
-        )
-        yield f"redis+cluster://127.0.0.1:{nodes[0].port},127.0.0.1:{nodes[1].port}"
+    with redis_cluster(tmp_path) as url:
+        yield url
 
 
 @pytest.fixture

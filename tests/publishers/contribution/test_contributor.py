@@ -6,6 +6,7 @@ from contextlib import AsyncExitStack
 import pytest
 from aiohttp import web
 
+from benchmarks.servers import redis_server
 from indexbeat.audit.archiver import Archiver
 from indexbeat.runtime.access import Role
 from indexbeat.store.ledger.records import Event
@@ -14,7 +15,6 @@ from tests.publishers.certificates import self_signed
 from tests.publishers.contribution.vendor import vendor_listening
 from tests.support.books import FAMILY, append
 from tests.support.commands import indexbeat, started
-from tests.support.servers import redis_server
 from tests.support.service import receive, running, until
 
 OPEN = "2026-03-03T14:30:01Z"  # the next level is seq 2, and there are four a minute

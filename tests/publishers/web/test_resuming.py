@@ -3,12 +3,12 @@ from datetime import date
 
 import pytest
 
+from benchmarks.servers import redis_server
 from indexbeat.audit.archiver import Archiver
 from indexbeat.model.levels import Level, Status
 from indexbeat.model.times import parse_time
 from indexbeat_publishers.web.stream import messages, snapshot
 from tests.support.books import append, write_book
-from tests.support.servers import redis_server
 from tests.support.service import receive, running, until
 from tests.support.streams import OPEN, ask, at, levels, serving, so_far
 
