@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from indexbeat.client.asynchronous import AsyncClient
     from indexbeat.client.blocking import Client
     from indexbeat.client.errors import LevelsMissed, ServiceRefused, ServiceUnreachable
+    from indexbeat.client.ranges import PublishedBar, PublishedRange
     from indexbeat.research.index_book import IndexBook, from_frames, load
 
 __all__ = [
@@ -34,7 +35,9 @@ __all__ = [
     "LevelUpdate",
     "LevelsMissed",
     "OrderReceipt",
+    "PublishedBar",
     "PublishedLevel",
+    "PublishedRange",
     "ServiceRefused",
     "ServiceUnreachable",
     "StreamBreak",
@@ -53,7 +56,9 @@ _LAZY: dict[str, str] = {
     "LevelUpdate": "indexbeat.client.answers",
     "LevelsMissed": "indexbeat.client.errors",
     "OrderReceipt": "indexbeat.client.answers",
+    "PublishedBar": "indexbeat.client.ranges",
     "PublishedLevel": "indexbeat.client.answers",
+    "PublishedRange": "indexbeat.client.ranges",
     "ServiceRefused": "indexbeat.client.errors",
     "ServiceUnreachable": "indexbeat.client.errors",
     "StreamBreak": "indexbeat.client.answers",

@@ -16,13 +16,13 @@ from indexbeat import (
     IndexNotice,
     LevelsMissed,
     LevelUpdate,
+    PublishedBar,
     PublishedLevel,
     ServiceRefused,
     ServiceUnreachable,
     StreamBreak,
     Subscribed,
 )
-from indexbeat.client.ranges import PublishedBar
 from tests.client.stand_ins import behind_tls
 from tests.publishers.certificates import self_signed
 from tests.support.books import write_book
