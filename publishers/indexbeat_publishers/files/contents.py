@@ -96,7 +96,7 @@ class Contents:
                 yield Part(closing.family.id, self._rows.closing(closing, opening))
 
     async def pro_forma(self, families: Sequence[str]) -> Parts:
-        async for coming in self._pro_formas(families):
+        async for coming in self.pro_formas(families):
             for day in {one.marks.day for one in coming}:
                 due = {one.family: one for one in coming if one.marks.day == day}
                 for stored in await asyncio.to_thread(self._openings, list(due), day):
@@ -112,7 +112,7 @@ class Contents:
         members: set[str] = set()
         for batch in _batches(families):
             members |= await asyncio.to_thread(issues.latest_members, self._ledger, batch)
-        async for coming in self._pro_formas(families):
+        async for coming in self.pro_formas(families):
             members.update(*(one.rebalance.composition.members for one in coming))
         members.update(
             [
@@ -155,7 +155,7 @@ class Contents:
         openings = self._ledger.openings(revisions, self._blobs)
         return [(closings[key], openings[key]) for key in sorted(closings)]
 
-    async def _pro_formas(self, families: Sequence[str]) -> AsyncGenerator[list[ProForma], None]:
+    async def pro_formas(self, families: Sequence[str]) -> AsyncGenerator[list[ProForma], None]:
         reference_store, wanted, blobs = self._service.store.reference_store, set(families), _SharedBlobs()
         document = self._service.catalogue.names.get(documents.PRO_FORMA)
         rows: list[Any] = await read_rows(reference_store, document) if document else []

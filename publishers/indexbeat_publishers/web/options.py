@@ -1,11 +1,34 @@
 """The `[publishers.web]` settings."""
 
-from pydantic import Field
+import re
+from typing import Annotated
 
-from indexbeat.model.section import Section
+from pydantic import AfterValidator, Field
+
+from indexbeat_publishers.tls import TlsOptions
+
+PATH_PREFIX = re.compile(r"(/[\w~%-][\w.~%-]*){1,16}", re.ASCII)
+_ORIGIN = re.compile(r"(https?)://([a-z0-9._-]+|\[[0-9a-f:.]+\])(:\d{1,5})?/?")
 
 
-class WebOptions(Section):
+def _checked_origin(text: str) -> str:
+    """As a browser sends it."""
+    if text == "*":
+        return text
+    if not (match := _ORIGIN.fullmatch(text.lower())):
+        raise ValueError(f"{text[:80]!r} is no origin: write it as https://desk.example.com, with no path")
+    return match[0].removesuffix("/").removesuffix(":443" if match[1] == "https" else ":80")
+
+
+def _checked_prefix(text: str) -> str:
+    if (prefix := text.rstrip("/")) and not PATH_PREFIX.fullmatch(prefix):
+        raise ValueError(f"{text[:80]!r} is no path such as /indexbeat")
+    return prefix
+
+
+class WebOptions(TlsOptions):
+    cors_origins: tuple[Annotated[str, AfterValidator(_checked_origin)], ...] = ()
+    path_prefix: Annotated[str, AfterValidator(_checked_prefix)] = ""  # that a proxy takes off
     max_body_bytes: int = Field(4 << 20, ge=1024)
     max_request_rate: float | None = Field(None, gt=0)  # HTTP requests a second, for each key
     max_message_bytes: int = Field(1 << 20, ge=1024)

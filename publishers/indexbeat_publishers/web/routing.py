@@ -13,12 +13,13 @@ import orjson
 from aiohttp import web
 
 from indexbeat.intraday.adapters import PublisherContext
-from indexbeat.runtime.access import Grant, Role
+from indexbeat.runtime.access import AuditKind, Grant, Role
 from indexbeat.runtime.http import Problem
 from indexbeat_publishers.encoding import LastTexts
-from indexbeat_publishers.web.options import WebOptions
+from indexbeat_publishers.web.options import PATH_PREFIX, WebOptions
 
 BODY_TIMEOUT_S = 60
+_RECORDED = ("date", "from", "to", "index")
 Part = TypeVar("Part")
 _log = logging.getLogger(__name__)
 
@@ -57,13 +58,13 @@ class Site:
         await self.service.catalogue.loaded.wait()
 
     def index(self, code: str, grant: Grant) -> str:
-        """The id of a licensed index, from any of its identifiers."""
+        """The id of a licensed index, from any of its identifiers. A refusal repeats only what was sent."""
         catalogue = self.service.catalogue
         if (index := catalogue.definitions.find(code)) is None:
             self.need_catalogue()
             raise Problem(404, f"there is no index {code[:80]!r}")
         if not grant.covers(index):
-            raise Problem(403, f"this key is not licensed for {index}")
+            raise Problem(403, f"this key is not licensed for {code}")
         return index
 
     def need_catalogue(self) -> None:
@@ -77,6 +78,8 @@ class Route:
 
     `query` describes each parameter; `body` and `returns` are JSON Schemas. They make /openapi.json.
     `media` lists what it can answer with besides JSON. A websocket checks its key itself.
+    A feed route takes a key that is licensed for some indices only if it `keeps_to_feed_scope`.
+    `gate/rules.py` has what else holds for every route.
     """
 
     method: str
@@ -89,6 +92,7 @@ class Route:
     returns: Mapping[str, Any] | None = None
     media: tuple[str, ...] = ()
     is_websocket: bool = False
+    keeps_to_feed_scope: bool = False
 
 
 def json_response(body: Any, status: int = 200) -> web.Response:
@@ -110,6 +114,22 @@ async def read_json(request: web.Request) -> Any:
         raise Problem(413, f"the body is larger than the limit of {limit} bytes: send it in parts") from None
     except (ValueError, ArithmeticError, RecursionError, web.RequestPayloadError) as error:
         raise Problem(400, f"the body is not JSON: {error}") from None
+
+
+def record_request(
+    request: web.BaseRequest, site: Site, grant: Grant, kind: AuditKind, size: int, outcome: str = ""
+) -> None:
+    """In the audit trail, with the parameters that say what was had."""
+    query = request.query if request.query_string else None
+    asked = [f"{name}={value}" for name in _RECORDED for value in query.getall(name, ())] if query else ()
+    detail = " ".join(filter(None, (outcome, request.method, request.path, *asked)))
+    site.context.keys.trail.record(kind, grant, "http", request.remote, detail, size)
+
+
+def next_page(request: web.Request, site: Site, **query: str) -> str:
+    """This request's path as its client knows it, before a proxy took a prefix off, with a new query."""
+    prefix = site.options.path_prefix or request.headers.get("X-Forwarded-Prefix", "").rstrip("/")
+    return (prefix if PATH_PREFIX.fullmatch(prefix) else "") + str(request.rel_url.update_query(query))
 
 
 def query_date(request: web.Request, name: str) -> date | None:

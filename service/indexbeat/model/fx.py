@@ -1,7 +1,7 @@
 """Exchange rates, inverses and crosses."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -80,6 +80,13 @@ def route(quotes: FxRates, source: str, target: str) -> FxRoute:
         f"no rate from {source} to {target}: fixings need {source}/{target}, its inverse, "
         "or both currencies against USD or EUR"
     )
+
+
+def conversion_pairs(currencies: Collection[str]) -> set[str]:
+    """Every pair that a `route` between two of these major currencies could use."""
+    ends = {*currencies, *_VEHICLES} if len(currencies) > 1 else ()
+    pairs = {f"{one}/{other}" for one in currencies for other in ends if one != other}
+    return pairs | set(map(inverse_pair, pairs))
 
 
 def unrounded_rate(quotes: FxRates, source: str, target: str) -> Fraction:

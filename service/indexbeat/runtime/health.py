@@ -3,8 +3,8 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
+from collections.abc import Callable, Collection
 from datetime import date
 
 from prometheus_client import generate_latest
@@ -88,7 +88,7 @@ class Health:
         self._ready_since_ns = self._ready_since_ns or context.clock.now_ns()
         return self._overdue(max(dispatcher.last.calculated_ns, self._ready_since_ns)) if dispatcher else None
 
-    async def metrics_page(self) -> bytes:
+    async def metrics_page(self, only: Collection[str] | None = None) -> bytes:
         context, metrics = self._context, self._context.metrics
         metrics.ready.set(await self.not_ready() is None)
         metrics.markets_open.set(bool(self._grids_in_hours()))
@@ -104,7 +104,9 @@ class Health:
             statuses = self._dispatcher.last.statuses()
             for status in map(str, Status):
                 metrics.levels.labels(status).set(statuses[status])
-        return generate_latest(metrics.registry)
+        return generate_latest(
+            metrics.registry if only is None else metrics.registry.restricted_registry(only)
+        )
 
     def _overdue(self, since_ns: int) -> str | None:
         now_ns = self._context.clock.now_ns()

@@ -19,6 +19,6 @@ def listen(host: str, port: int) -> socket.socket:
         raise IndexbeatError(f"cannot listen on {host}, port {port}: {error.strerror}") from None
 
 
-def service_url(listener: socket.socket) -> str:
-    host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+def service_url(listener: socket.socket, has_tls: bool = False) -> str:
+    (host, port), scheme = listener.getsockname()[:2], "https" if has_tls else "http"
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"

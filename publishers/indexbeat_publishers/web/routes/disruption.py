@@ -56,7 +56,9 @@ async def _change(kind: str, request: web.Request, site: Site, grant: Grant) -> 
         now_ns = site.service.clock.now_ns()
         # West of Greenwich a last day runs on past midnight UTC.
         running = family.indices_on(utc_day(now_ns) - ONE_DAY) if kind == SUSPENDED else family.indices
-        names = [site.index(one.id, grant) for one in running if whole_family or one.id == name]
+        names = [one.id for one in running if whole_family or one.id == name]
+        if not all(map(grant.covers, names)):
+            raise Problem(403, "this key is not licensed for the whole family")
         if not names:
             raise Problem(409, f"{name} ended on {index.end_date}")
         changed = await asyncio.to_thread(changes.change, kind, family, names, now_ns, grant.name, reason)

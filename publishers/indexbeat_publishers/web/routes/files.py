@@ -10,11 +10,13 @@ from functools import partial
 from aiohttp import web
 
 from indexbeat.methodology.kinds import TERMS_LAYOUTS
-from indexbeat.runtime.access import Grant, Role
+from indexbeat.runtime.access import AuditKind, Grant, Role
 from indexbeat.runtime.http import Problem
 from indexbeat_publishers.files.contents import Contents, Pace, Parts
 from indexbeat_publishers.files.layout import header
-from indexbeat_publishers.web.routing import Route, Site, query_indices
+from indexbeat_publishers.web.gate.compression import Packer
+from indexbeat_publishers.web.routing import Route, Site, query_indices, record_request
+from indexbeat_publishers.web.turns import Turns
 
 _DOWNLOADS_AT_ONCE = 8
 _WAIT_S = 10
@@ -22,8 +24,8 @@ _log = logging.getLogger(__name__)
 _Source = Callable[[Contents, list[str], date | None], Parts]
 
 
-def _turns(_: Site) -> asyncio.Semaphore:
-    return asyncio.Semaphore(_DOWNLOADS_AT_ONCE)
+def _turns(_: Site) -> Turns:
+    return Turns(_DOWNLOADS_AT_ONCE, patience_s=_WAIT_S)
 
 
 async def _download(
@@ -33,16 +35,8 @@ async def _download(
     indices = frozenset(query_indices(request, site, grant)) or grant.indices
     contents = Contents(site.service, lambda index: indices is None or index in indices)
     names = sorted(definitions.indices) if kind == "levels" else definitions.families_of(indices)
-    turns = site.part(_turns)
-    try:
-        await asyncio.wait_for(turns.acquire(), _WAIT_S)
-    except TimeoutError:
-        raise Problem(503, f"{_DOWNLOADS_AT_ONCE} downloads are under way", {"Retry-After": "10"}) from None
-    try:
-        async with aclosing(source(contents, names, day)) as parts:
-            return await _stream(kind, parts, request, site, grant)
-    finally:
-        turns.release()
+    async with site.part(_turns), aclosing(source(contents, names, day)) as parts:
+        return await _stream(kind, parts, request, site, grant)
 
 
 async def _stream(
@@ -54,6 +48,13 @@ async def _stream(
         "Content-Disposition": f'attachment; filename="{name}.csv"',
     }
     response = web.StreamResponse(headers=headers)
+    packer, size, outcome = Packer(request, response), 0, "cut off:"
+
+    async def send(data: bytes) -> None:
+        nonlocal size
+        await asyncio.wait_for(response.write(data), site.options.read_timeout)
+        size += len(data)
+
     try:
         async for part in parts:
             if not (text := await pace.text(part)):
@@ -65,7 +66,10 @@ async def _stream(
             if not response.prepared:
                 await response.prepare(request)
                 text = header(kind) + text
-            await asyncio.wait_for(response.write(text), site.options.read_timeout)
+            await send(await packer.packed(text))
+        if response.prepared:
+            await send(packer.ending())
+            outcome = ""
     except Exception as error:
         if not response.prepared:
             raise
@@ -73,6 +77,9 @@ async def _stream(
         _log.warning("a download of %s was cut off: %r", name, error)
         if request.transport:
             request.transport.abort()
+    finally:
+        if response.prepared:
+            record_request(request, site, grant, AuditKind.DOWNLOAD, size, outcome)
     if response.prepared:
         return response
     if "date" in request.match_info:

@@ -100,7 +100,9 @@ async def _release_level(request: web.Request, site: Site, grant: Grant) -> web.
     # An index is held with its underlying, so they are freed together.
     family, index = site.service.catalogue.definitions.indices[name]
     base = index.basket_id
-    names = [site.index(base, grant), *(one.id for one in family.indices if one.underlying == base)]
+    if not grant.covers(base):
+        raise Problem(403, f"{name} is held with its underlying, which this key is not licensed for")
+    names = [base, *(one.id for one in family.indices if one.underlying == base)]
     store = site.service.store
     await store.ticks.state()  # with Redis away, nothing goes on the record
     event = Event("level_released", name, {"indices": names, "level": level.level})

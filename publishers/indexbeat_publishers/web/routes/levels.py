@@ -1,20 +1,44 @@
 """Last levels, from memory."""
 
 import asyncio
+from datetime import date
 
 from aiohttp import web
 
+from indexbeat.model.levels import Level
 from indexbeat.model.times import SECOND
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.http import Problem
-from indexbeat_publishers.web.routing import Route, Site, query_indices
+from indexbeat.store.ledger.database import in_chunks
+from indexbeat.store.ledger.issues import closes_on
+from indexbeat_publishers.encoding import level_text
+from indexbeat_publishers.web.routing import Route, Site, query_date, query_indices
 from indexbeat_publishers.web.schemas import LEVEL, LEVELS
+from indexbeat_publishers.web.turns import history_turns
 
 _LEVELS_A_TURN = 2000
 
 
 async def _one(request: web.Request, site: Site, grant: Grant) -> web.Response:
-    return last_level(site, site.index(request.match_info["index"], grant))
+    index, day = site.index(request.match_info["index"], grant), query_date(request, "date")
+    if not day or _is_last_of(site, index, day):
+        return last_level(site, index)
+    if (close := (await _closes(site, [index], day)).get(index)) is None:
+        raise Problem(404, f"{index} has no close on {day}; its /intraday has any levels of that day")
+    return web.Response(body=level_text(close).encode(), content_type="application/json")
+
+
+def _is_last_of(site: Site, index: str, day: date) -> bool:
+    last = site.dispatcher.last.get(index)
+    return last is not None and last.day == day
+
+
+async def _closes(site: Site, indices: list[str], day: date) -> dict[str, Level]:
+    closes: dict[str, Level] = {}
+    async with site.part(history_turns):
+        for chunk in in_chunks(indices):
+            closes |= await asyncio.to_thread(closes_on, site.service.ledger, chunk, day)
+    return closes
 
 
 def last_level(site: Site, index: str) -> web.Response:
@@ -31,15 +55,19 @@ async def _many(request: web.Request, site: Site, grant: Grant) -> web.Response:
     indices = query_indices(request, site, grant) or list(
         filter(grant.covers, site.service.catalogue.definitions.indices)
     )
-    levels = []
+    day = query_date(request, "date")
+    closes, levels = await _closes(site, indices, day) if day else {}, []
     for count, index in enumerate(indices, 1):
-        if found := site.last_texts.get(index):
+        if (not day or _is_last_of(site, index, day)) and (found := site.last_texts.get(index)):
             levels.append(found[0])
+        elif index in closes:
+            levels.append(level_text(closes[index]))
         if count % _LEVELS_A_TURN == 0:
             await asyncio.sleep(0)
     return web.Response(body=f'{{"levels":[{",".join(levels)}]}}'.encode(), content_type="application/json")
 
 
+_DATE = {"date": "An index day: its close, or its last level while it is the latest. Default: the latest."}
 ROUTES = [
     Route(
         "GET",
@@ -47,6 +75,7 @@ ROUTES = [
         _one,
         Role.READ,
         "An index's last level; out of hours, its last close",
+        _DATE,
         returns=LEVEL,
     ),
     Route(
@@ -55,7 +84,7 @@ ROUTES = [
         _many,
         Role.READ,
         "Last levels",
-        {"index": "Identifiers, with commas between. Default: all."},
+        {"index": "Identifiers, with commas between. Default: all.", **_DATE},
         returns=LEVELS,
     ),
 ]

@@ -9,7 +9,7 @@ from indexbeat_publishers.web.schemas import TEXT, record
 
 
 async def _metrics(request: web.Request, site: Site, grant: Grant) -> web.Response:
-    return await monitor.metrics(site.context.health)
+    return await monitor.metrics(site.context.health, grant)
 
 
 async def _healthz(request: web.Request, site: Site, grant: Grant) -> web.Response:

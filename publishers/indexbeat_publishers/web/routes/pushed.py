@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from datetime import date
 from fractions import Fraction
 from functools import partial
@@ -15,6 +15,7 @@ from indexbeat.intraday.guard.holds import Hold
 from indexbeat.intraday.guard.rows import Row
 from indexbeat.intraday.guard.symbols import UNKNOWN
 from indexbeat.intraday.intake import RefusalReason
+from indexbeat.intraday.intake.pushed import unlicensed
 from indexbeat.methodology.plausibility import Cause
 from indexbeat.model.day_prices import DayPrices, merged
 from indexbeat.model.fx import FxRate, is_outright
@@ -24,6 +25,7 @@ from indexbeat.numeric.exact import price_text, short_text, to_price
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.store.ledger.records import ACCEPTED, Event, PriceSource
 from indexbeat_publishers.web import bodies
+from indexbeat_publishers.web.feed_scope import feed_scope, record_unlicensed
 from indexbeat_publishers.web.routing import Route, Site, json_response
 from indexbeat_publishers.web.schemas import DATE, TEXT, listing
 
@@ -39,8 +41,17 @@ class _Pushed(NamedTuple):
     prices: DayPrices
 
 
-def _close(site: Site, item: Any) -> _Pushed:
+_Parse = Callable[[Site, Grant, Any], Awaitable[_Pushed]]
+
+
+async def _check_scope(site: Site, grant: Grant, symbol: str, day: date) -> None:
+    if (scope := await feed_scope(site, grant, day)) is not None and symbol not in scope:
+        raise bodies.RefusedItem(RefusalReason.UNLICENSED, unlicensed(symbol))
+
+
+async def _close(site: Site, grant: Grant, item: Any) -> _Pushed:
     name, day = bodies.name_and_day(item, "instrument", ("close", "open", "force"))
+    await _check_scope(site, grant, name, day)
     catalogue, now_ns = site.service.catalogue, site.service.clock.now_ns()
     if (instrument := catalogue.instruments.get(name)) is None:
         raise bodies.RefusedItem(
@@ -59,9 +70,10 @@ def _close(site: Site, item: Any) -> _Pushed:
     return _Pushed(day, DayPrices({name: to_price(close)}, opens))
 
 
-def _fixing(site: Site, item: Any) -> _Pushed:
+async def _fixing(site: Site, grant: Grant, item: Any) -> _Pushed:
     text, day = bodies.name_and_day(item, "pair", ("rate", "forward", "force"))
-    if site.context.intake.guard.symbols.slot(pair := cells.pair(text[:40])) == UNKNOWN:
+    await _check_scope(site, grant, pair := cells.pair(text[:40]), day)
+    if site.context.intake.guard.symbols.slot(pair) == UNKNOWN:
         raise bodies.RefusedItem(RefusalReason.UNKNOWN_SYMBOL, f"the book uses neither currency of {pair}")
     if day > utc_day(site.service.clock.now_ns()):
         raise bodies.RefusedItem(RefusalReason.FUTURE, f"{pair}: {day} is in the future")
@@ -119,7 +131,7 @@ def _vouched(day: date, prices: DayPrices) -> Event:
 
 
 async def _post(
-    noun: str, key: str, parse: Callable[[Site, Any], _Pushed], request: web.Request, site: Site, grant: Grant
+    noun: str, key: str, parse: _Parse, request: web.Request, site: Site, grant: Grant
 ) -> web.Response:
     items = await bodies.read_list(request, _EXAMPLES[noun])
     await bodies.ready_intake(site)
@@ -129,7 +141,7 @@ async def _post(
         if position % _ITEMS_A_TURN == _ITEMS_A_TURN - 1:
             await asyncio.sleep(0)
         try:
-            day, prices = parse(site, item)
+            day, prices = await parse(site, grant, item)
             by_day[day].append(prices)
             if item.get("force") is True:
                 forced[day].append(prices)
@@ -143,13 +155,14 @@ async def _post(
                 writer.add_events([Event(f"{noun}_pushed", day.isoformat(), {"count": len(layers)})])
             writer.add_events(_vouched(day, merged(*layers)) for day, layers in forced.items())
 
+    record_unlicensed(request, site, grant, refusals)
     if by_day:
         await asyncio.to_thread(store, site.service.clock.now_ns())
         site.service.clock.nudge()
     return json_response(bodies.outcome(items, key, len(items) - len(refusals), refusals))
 
 
-def _route(noun: str, parse: Callable[[Site, Any], _Pushed], key: str, needed: str, optional: str) -> Route:
+def _route(noun: str, parse: _Parse, key: str, needed: str, optional: str) -> Route:
     fields = {
         "date": DATE,
         key: TEXT,
@@ -165,6 +178,7 @@ def _route(noun: str, parse: Callable[[Site, Any], _Pushed], key: str, needed: s
         f"Take official {noun} for the closing job; the good ones of a batch count",
         body=listing({"type": "object", "required": ["date", key, needed], "properties": fields}),
         returns=bodies.OUTCOME,
+        keeps_to_feed_scope=True,
     )
 
 

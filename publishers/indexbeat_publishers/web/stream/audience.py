@@ -2,15 +2,22 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 
 import prometheus_client
 
-from indexbeat.runtime.access import LOCAL, Grant, Role
+from indexbeat.runtime.access import LOCAL, AuditKind, Grant, Role
 from indexbeat.runtime.http import Problem
+from indexbeat.text.wording import some
 from indexbeat_publishers.web.routing import Site
-from indexbeat_publishers.web.stream.frames import TRY_AGAIN_LATER
+from indexbeat_publishers.web.stream.frames import POLICY_VIOLATION, TRY_AGAIN_LATER
 from indexbeat_publishers.web.stream.subscriber import Dialect, Subscriber
+from indexbeat_publishers.web.stream.topics import NOTHING, Topic, with_removed
+from indexbeat_publishers.web.turns import caller
+
+_USAGE_EVERY_S = 60
+_MOST_NAMED = 20
 
 
 class Audience:
@@ -18,7 +25,7 @@ class Audience:
         self._site, self._options, self._keys = site, site.options, site.context.keys
         self.connected: set[Subscriber] = set()
         self._unauthenticated: dict[Subscriber, asyncio.TimerHandle] = {}
-        self._by_key: Counter[Grant] = Counter()
+        self._by_key: Counter[str] = Counter()
         self._unread: dict[Subscriber, int] = {}
         self._dialects: set[Dialect] = set()
         self._closed = prometheus_client.Counter(
@@ -27,7 +34,9 @@ class Audience:
             ["reason"],
             registry=site.service.metrics.registry,
         )
-        self._keys.on_change.append(self._close_revoked)
+        self.on_new_licence: Callable[[Subscriber], None] = lambda _: None
+        self._keys.on_change.append(self._follow_keys)
+        site.every(_USAGE_EVERY_S, self._record_usage)
         site.on_shutdown.append(self._shut_down)
         site.every(min(1, self._options.read_timeout), self._bound_memory)
 
@@ -52,35 +61,73 @@ class Audience:
             timeout_s, self._turn_away, subscriber, f"no key came within {timeout_s:g} s"
         )
 
-    def authenticate(self, subscriber: Subscriber, grant: Grant | None) -> bool:
-        """A subscriber that is refused is closed."""
-        if grant is None or not self._keys.still_holds(grant):
-            subscriber.close("unauthorized", "the key is unknown or revoked")
-        elif Role.READ not in grant.roles:
-            subscriber.close("unauthorized", "this key lacks the read role")
+    def take_key(self, subscriber: Subscriber, key: object) -> bool:
+        """From a message. A subscriber that is refused is closed."""
+        key = key if isinstance(key, str) else None
+        if grant := self._keys.grant(key):
+            return self.authenticate(subscriber, grant)
+        owner, cause = self._keys.refusal(key)
+        self._refuse(subscriber, owner, "unauthorized", cause if owner else "the key is unknown or revoked")
+        return False
+
+    def authenticate(self, subscriber: Subscriber, grant: Grant) -> bool:
+        """In the connection's own task. It may change to another key of the same name, after a rotation."""
+        if (current := self._keys.current(grant)) is None:
+            self._refuse(subscriber, grant, "unauthorized", "the key is unknown or revoked")
+        elif Role.READ not in current.roles:
+            self._refuse(subscriber, grant, "unauthorized", "this key lacks the read role")
+        elif subscriber.grant and subscriber.grant.name != grant.name:
+            self._refuse(subscriber, grant, "unauthorized", "a connection keeps its first key")
         elif subscriber.grant:
-            if subscriber.grant is not grant:
-                subscriber.close("unauthorized", "a connection keeps its first key")
+            self._relicense(subscriber, current)
         elif refusal := self._over_its_share(grant):
-            subscriber.close("max_connections", refusal, TRY_AGAIN_LATER)
+            self._refuse(subscriber, grant, "max_connections", refusal, TRY_AGAIN_LATER)
         else:
-            subscriber.grant = grant
-            self._by_key[grant] += 1
+            subscriber.grant = current
+            caller.set(current)
+            self._by_key[grant.name] += 1
             self._stop_waiting_for(subscriber)
+            self._record(AuditKind.LOGIN, subscriber)
         return not subscriber.is_gone
+
+    def record_subscription(self, subscriber: Subscriber, topic: Topic) -> None:
+        if topic != NOTHING:
+            named = "*" if topic is None else some(sorted(topic), _MOST_NAMED)
+            self._record(AuditKind.USAGE, subscriber, f"subscribe {named}")
+
+    def record_forbidden(self, subscriber: Subscriber, codes: list[str]) -> None:
+        self._record(AuditKind.REFUSAL, subscriber, f"not licensed for {some(codes, _MOST_NAMED)}")
 
     def dismiss(self, subscriber: Subscriber) -> None:
         self.connected.remove(subscriber)
         self._stop_waiting_for(subscriber)
         if subscriber.grant:
-            self._by_key[subscriber.grant] -= 1
+            self._by_key[subscriber.grant.name] -= 1
+            self._record(
+                AuditKind.LOGOUT, subscriber, subscriber.closed_for or "", subscriber.unrecorded_bytes
+            )
         if subscriber.closed_for:
             self._closed.labels(subscriber.closed_for).inc()
         subscriber.release()
 
+    def _record(self, kind: AuditKind, subscriber: Subscriber, detail: str = "", size: int = 0) -> None:
+        if grant := subscriber.grant:
+            self._keys.trail.record(kind, grant, subscriber.dialect.name, subscriber.address, detail, size)
+
+    def _record_usage(self) -> None:
+        for subscriber in self.connected:
+            self._record(AuditKind.USAGE, subscriber, "a minute connected", subscriber.unrecorded_bytes)
+            subscriber.unrecorded_bytes = 0
+
+    def _refuse(
+        self, subscriber: Subscriber, who: Grant | str, code: str, cause: str, status: int = POLICY_VIOLATION
+    ) -> None:
+        self._keys.trail.record(AuditKind.REFUSAL, who, subscriber.dialect.name, subscriber.address, cause)
+        subscriber.close(code, cause, status)
+
     def _over_its_share(self, grant: Grant) -> str | None:
         most = self._options.max_subscribers_per_key
-        is_over = grant is not LOCAL and self._by_key[grant] >= most
+        is_over = grant is not LOCAL and self._by_key[grant.name] >= most
         return f"this key has reached its limit of {most} connections" if is_over else None
 
     def _turn_away(self, subscriber: Subscriber, message: str) -> None:
@@ -101,10 +148,25 @@ class Audience:
     def _speaking(self, dialect: Dialect) -> int:
         return sum(subscriber.dialect is dialect for subscriber in self.connected)
 
-    def _close_revoked(self) -> None:
+    def _follow_keys(self) -> None:
         for subscriber in self.connected:
-            if subscriber.grant and not self._keys.still_holds(subscriber.grant):
+            if not subscriber.grant:
+                continue
+            if (current := self._keys.current(subscriber.grant)) and Role.READ in current.roles:
+                self._relicense(subscriber, current)
+            else:
                 subscriber.close("unauthorized", "this connection's key is no longer valid")
+
+    def _relicense(self, subscriber: Subscriber, grant: Grant) -> None:
+        """The connection stays, and is told of any index that it loses."""
+        if grant is subscriber.grant:
+            return
+        had, subscriber.grant = subscriber.licensed(subscriber.topic), grant
+        if lost := with_removed(had, grant.indices, self._site.service.catalogue.definitions.indices):
+            subscriber.error(
+                "forbidden", f"this key is no longer licensed for: {some(sorted(lost), _MOST_NAMED)}"
+            )
+        self.on_new_licence(subscriber)
 
     def _bound_memory(self) -> None:
         """What was unread at two looks in a row counts, since a level on its way out is no backlog."""

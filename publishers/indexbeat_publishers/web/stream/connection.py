@@ -47,7 +47,7 @@ async def serve_websocket(
     is_upgrade = request.method == "GET" and socket.can_prepare(request).ok
     # A browser cannot set the header, and sends its key as the first message instead.
     key_follows = keys.are_set_up and is_upgrade and not bearer(request)
-    grant = None if key_follows else authorise(request, keys, Role.READ)
+    grant = None if key_follows else authorise(request, keys, Role.READ, site.options.cors_origins)
     if not is_upgrade:
         raise Problem(426, "this route is a websocket", {"Upgrade": "websocket"})
     audience.check_room(grant)

@@ -26,14 +26,15 @@ class Fanout:
         self._groups: dict[_Group, dict[Subscriber, None]] = {}
         self._group_of: dict[Subscriber, _Group] = {}
         site.dispatcher.listeners.append(Listener(self._on_entry, self._on_gap))
+        self._audience.on_new_licence = self._rejoin
         site.every(site.options.heartbeat / 2, self._beat)
 
     def join(self, subscriber: Subscriber, topic: Topic, after_ns: int = -1) -> None:
         """From the dispatcher's next entry on."""
         self.leave(subscriber)
         subscriber.topic = topic
-        if topic != NOTHING:
-            group = _Group(subscriber.dialect, topic, -1 if self._has_passed(after_ns) else after_ns)
+        if (licensed := subscriber.licensed(topic)) != NOTHING:
+            group = _Group(subscriber.dialect, licensed, -1 if self._has_passed(after_ns) else after_ns)
             self._groups.setdefault(group, {})[subscriber] = None
             self._group_of[subscriber] = group
 
@@ -42,6 +43,10 @@ class Fanout:
             del self._groups[group][subscriber]
             if not self._groups[group]:
                 del self._groups[group]
+
+    def _rejoin(self, subscriber: Subscriber) -> None:
+        group = self._group_of.get(subscriber)
+        self.join(subscriber, subscriber.topic, group.after_ns if group else -1)
 
     def _has_passed(self, time_ns: int) -> bool:
         return self._dispatcher.position.ms * MILLISECOND > time_ns
@@ -59,7 +64,7 @@ class Fanout:
         for subscriber in [
             one for group, all_ in self._groups.items() if group.after_ns >= 0 for one in all_
         ]:
-            self.join(subscriber, subscriber.topic, self._group_of[subscriber].after_ns)
+            self._rejoin(subscriber)
 
     def _on_gap(self) -> None:
         for subscriber in self._group_of:

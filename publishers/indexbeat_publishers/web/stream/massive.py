@@ -81,8 +81,7 @@ class MassiveSession:
     async def handle(self, request: dict[str, Any]) -> None:
         action, params = request.get("action"), request.get("params")
         if action == "auth":
-            grant = self._site.context.keys.grant(params if isinstance(params, str) else None)
-            if self._site.part(Audience).authenticate(self._subscriber, grant):
+            if self._site.part(Audience).take_key(self._subscriber, params):
                 self._subscriber.send(json_frame([_status("auth_success", "authenticated")]))
         elif self._subscriber.grant is None:
             self._subscriber.close("unauthorized", 'send {"action":"auth","params":"KEY"} first')
@@ -108,8 +107,13 @@ class MassiveSession:
         changed = None if None in named else frozenset().union(*filter(None, named))
         if action == "subscribe":
             topic = with_added(subscriber.topic, changed)
+            self._site.part(Audience).record_subscription(subscriber, changed)
         else:
-            topic = with_removed(subscriber.topic, changed, self._site.service.catalogue.definitions.indices)
+            topic = with_removed(
+                subscriber.licensed(subscriber.topic),
+                changed,
+                self._site.service.catalogue.definitions.indices,
+            )
         self._site.part(Fanout).join(subscriber, topic)
         subscriber.charge_for(len(names))
         for at in range(0, len(answers), LEVELS_A_MESSAGE):
@@ -121,10 +125,11 @@ class MassiveSession:
         if channel != "V":
             raise RequestError("bad_request", "only the V channel is served")
         if (code := ticker.removeprefix("I:")) == "*":
-            return grant.indices
+            return None
         if (index := self._site.service.catalogue.definitions.find(code)) is None:
             raise RequestError("unknown_index", "no such index")
         if not grant.covers(index):
+            self._site.part(Audience).record_forbidden(self._subscriber, [code])
             raise RequestError("forbidden", "not authorized")
         return frozenset({index})
 

@@ -16,6 +16,7 @@ from indexbeat_publishers.web.stream.messages import EncodedEntry
 from indexbeat_publishers.web.stream.snapshot import send_snapshot
 from indexbeat_publishers.web.stream.subscriber import Subscriber
 from indexbeat_publishers.web.stream.topics import Topic
+from indexbeat_publishers.web.turns import Turns
 
 _READERS_AT_ONCE = 4  # each holds a page of the stream
 
@@ -36,7 +37,7 @@ class Start:
 class Resumer:
     def __init__(self, site: Site) -> None:
         self._site, self._dispatcher, self._stream = site, site.dispatcher, site.service.store.levels
-        self._turns = asyncio.Semaphore(_READERS_AT_ONCE)
+        self._turns = Turns(_READERS_AT_ONCE, most_waiting=site.options.max_subscribers)
 
     async def at_cursor(self, cursor: Cursor) -> Start:
         after = cursor.position if cursor.offset is None else _just_before(cursor.position)
@@ -72,7 +73,7 @@ class Resumer:
                     after = entry.position
                     offset = (cursor.offset or 0) if after == cursor.position else 0
                     encoded = EncodedEntry(cursor.epoch, start.owed(entry))
-                    for data in encoded.frames(topic, offset, start.since_ns):
+                    for data in encoded.frames(subscriber.licensed(topic), offset, start.since_ns):
                         subscriber.send(data)
                     await asyncio.sleep(0)
                     if subscriber.is_gone or subscriber.is_behind:

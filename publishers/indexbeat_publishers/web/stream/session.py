@@ -63,14 +63,14 @@ class StreamSession:
             self._catching_up.cancel()
 
     def _authenticate(self, key: object) -> None:
-        grant = self._site.context.keys.grant(key if isinstance(key, str) else None)
-        if self._site.part(Audience).authenticate(self._subscriber, grant):
+        if self._site.part(Audience).take_key(self._subscriber, key):
             self._subscriber.send(json_frame({"type": "authenticated"}))
 
     async def _subscribe(self, request: dict[str, Any]) -> None:
         dispatcher, subscriber = self._site.dispatcher, self._subscriber
         added, start = self._named(request), await self._start(request.get("cursor"), request.get("since"))
         self._confirm("subscribed", added, simulated=self._site.service.catalogue.outlook.simulated)
+        self._site.part(Audience).record_subscription(subscriber, added)
         if start:
             self._catching_up = asyncio.create_task(self._catch_up(added, start))
         else:
@@ -79,7 +79,8 @@ class StreamSession:
 
     def _unsubscribe(self, request: dict[str, Any]) -> None:
         removed, everything = self._named(request), self._site.service.catalogue.definitions.indices
-        self._fanout.join(self._subscriber, with_removed(self._subscriber.topic, removed, everything))
+        kept = with_removed(self._subscriber.licensed(self._subscriber.topic), removed, everything)
+        self._fanout.join(self._subscriber, kept)
         self._confirm("unsubscribed", removed)
 
     async def _start(self, cursor: object, since: object) -> Start | None:
@@ -125,10 +126,10 @@ class StreamSession:
             raise RequestError("bad_request", '`indices` must be a list of identifiers, or "*"')
         self._subscriber.charge_for(len(codes))
         if "*" in codes:
-            return grant.indices
+            return None
         found = {code: definitions.find(code) for code in codes}
         unknown = [code[:80] for code, index in found.items() if index is None]
-        forbidden = [index for index in found.values() if index and not grant.covers(index)]
+        forbidden = [code for code, index in found.items() if index and not grant.covers(index)]
         errors = [
             RequestError(code, f"{what}: {some(names, _MOST_NAMED)}")
             for code, what, names in (
@@ -137,7 +138,9 @@ class StreamSession:
             )
             if names
         ]
-        indices = frozenset(filter(None, found.values())).difference(forbidden)
+        if forbidden:
+            self._site.part(Audience).record_forbidden(self._subscriber, forbidden)
+        indices = frozenset(index for index in found.values() if index and grant.covers(index))
         for error in errors if indices else errors[:-1]:
             self._subscriber.error(error.code, error.message)
         if not indices:
@@ -145,5 +148,6 @@ class StreamSession:
         return indices
 
     def _confirm(self, kind: str, topic: Topic, **more: object) -> None:
+        topic = self._subscriber.licensed(topic)
         indices = ["*"] if topic is None else sorted(topic)
         self._subscriber.send(json_frame({"type": kind, "indices": indices, **more}))

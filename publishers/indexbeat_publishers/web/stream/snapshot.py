@@ -19,6 +19,7 @@ def send_snapshot(
     is_owed: Callable[[str], bool] = lambda _: True,
 ) -> None:
     """Goes on from `cursor.snapshot`. In a connection's first one, the cursors say how far it has got."""
+    topic = subscriber.licensed(topic)
     indices = list(site.service.catalogue.definitions.indices) if topic is None else sorted(topic)
     first, last_text = cursor.snapshot or 0, site.last_texts.get
     texts = [

@@ -13,7 +13,7 @@ from indexbeat_publishers.web.allowance import Allowance
 from indexbeat_publishers.web.options import WebOptions
 from indexbeat_publishers.web.stream.cursor import Cursor
 from indexbeat_publishers.web.stream.frames import POLICY_VIOLATION, close_frame
-from indexbeat_publishers.web.stream.topics import NOTHING, Topic
+from indexbeat_publishers.web.stream.topics import NOTHING, Topic, within
 
 _DIRECT_BYTES = 16 << 10
 _DRAIN_POLL_S = 0.01
@@ -42,11 +42,15 @@ class Subscriber:
 
     def __init__(self, transport: asyncio.Transport, dialect: Dialect, options: WebOptions) -> None:
         self.transport, self.dialect, self._options = transport, dialect, options
-        self._socket_number: int = transport.get_extra_info("socket").fileno()  # the port has no TLS
+        self._socket_number: int = transport.get_extra_info("socket").fileno()
+        # Under TLS nothing may go round the transport.
+        self._direct_bytes = 0 if transport.get_extra_info("ssl_object") else _DIRECT_BYTES
+        self.address: str = (transport.get_extra_info("peername") or [""])[0]
+        self.unrecorded_bytes = 0  # sent, and not yet in the audit trail
         self._limit_bytes = options.max_buffer_bytes
         self.allowance = Allowance(options.max_message_rate)
         self.grant: Grant | None = None
-        self.topic: Topic = NOTHING
+        self.topic: Topic = NOTHING  # as it asked; it gets the `licensed` part
         self.closed_for: str | None = None  # the error's code, if we closed it
         self.was_sent_to = False
         self._lingering: asyncio.TimerHandle | None = None
@@ -68,9 +72,10 @@ class Subscriber:
         if self.closed_for or transport.is_closing():
             return
         self.was_sent_to = True
+        self.unrecorded_bytes += len(data)
         if (unread := transport.get_write_buffer_size()) > self._limit_bytes:
             self.close("slow_consumer", f"more than {self._limit_bytes} bytes were unread")
-        elif unread or len(data) > _DIRECT_BYTES:
+        elif unread or len(data) > self._direct_bytes:
             transport.write(data)
         else:
             # The loop would hold every subscriber's write back until the last was queued.
@@ -80,6 +85,9 @@ class Subscriber:
                 written = 0
             if written < len(data):
                 transport.write(data[written:])
+
+    def licensed(self, topic: Topic) -> Topic:
+        return within(topic, self.grant.indices if self.grant else NOTHING)
 
     def error(self, code: str, message: str) -> None:
         self.send(self.dialect.error(code, message))

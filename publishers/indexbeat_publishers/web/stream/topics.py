@@ -13,3 +13,9 @@ def with_added(topic: Topic, added: Topic) -> Topic:
 
 def with_removed(topic: Topic, removed: Topic, everything: Iterable[str]) -> Topic:
     return NOTHING if removed is None else frozenset(everything if topic is None else topic) - removed
+
+
+def within(topic: Topic, licence: Topic) -> Topic:
+    if topic is None or licence is None:
+        return licence if topic is None else topic
+    return topic if topic <= licence else topic & licence

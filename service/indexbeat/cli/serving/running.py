@@ -65,10 +65,12 @@ async def run_service(
             )
             apart = CalculatorProcess(deployment, context.metrics) if named & {"feed", "publisher"} else None
             roles = Roles(context, listener, closer, deployment.settings.feeds, apart)
+        web = deployment.settings.publishers.get("web", {})
+        has_tls = bool(roles.dispatcher and web.get("tls_certificate"))
         jobs += [
             roles.run,
             give_back_memory,
-            partial(_say_when_ready, roles, service_url(listener), on_ready),
+            partial(_say_when_ready, roles, service_url(listener, has_tls), on_ready),
         ]
         await _until_stopped(jobs)
         await roles.put_away()

@@ -22,6 +22,7 @@ class RefusalReason(StrEnum):
     STANDBY = "standby"
     WAITING = "waiting"  # for further ticks to confirm it
     HELD = "held"  # for an operator
+    UNLICENSED = "unlicensed"  # the sender's key may not move the indices that it counts in
 
 
 ANY_REASON = frozenset(RefusalReason)

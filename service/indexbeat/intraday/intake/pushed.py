@@ -58,16 +58,24 @@ def push(
     parse: Callable[[Item], PushedTick],
     most_listed: int,
     among: Collection[RefusalReason] = ANY_REASON,
+    licensed: Collection[str] | None = None,
 ) -> tuple[int, list[Refusal]]:
-    """How many ticks count, and the first refusals, by position in `items`."""
+    """How many ticks count, and the first refusals, by position in `items`. `licensed` limits the symbols."""
     ticks, refusals = [], []
     for position, item in enumerate(items):
         try:
             ticks.append((position, parse(item)))
         except ValueError as error:
             refusals.append(Refusal(position, RefusalReason.MALFORMED, str(error)))
+    if licensed is not None:
+        refusals += [
+            Refusal(position, RefusalReason.UNLICENSED, unlicensed(tick.symbol))
+            for position, tick in ticks
+            if tick.symbol not in licensed
+        ]
+        ticks = [one for one in ticks if one[1].symbol in licensed]
     if refusals:
-        intake.register(feed).count(0, Counter({RefusalReason.MALFORMED: len(refusals)}))
+        intake.register(feed).count(0, Counter(refusal.reason for refusal in refusals))
     accepted = len(ticks)
     ticks.sort(
         key=lambda tick: tick[1].kind is TickKind.CLOSE
@@ -80,6 +88,11 @@ def push(
         listed = refused.listed(most_listed, among)
         refusals += [Refusal(positions[one.position], one.reason, one.message) for one in listed]
     return accepted, sorted(refusals, key=lambda refusal: refusal.position)[:most_listed]
+
+
+def unlicensed(symbol: str) -> str:
+    """The same words whatever the cause, so that they tell nothing of what other indices hold."""
+    return f"{symbol[:80]}: it moves an index outside this key's licence, or none within it"
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,7 @@
 """What publishers ask the ledger about what it has issued. A `day` of None is each one's latest."""
 
-from collections.abc import Callable, Collection
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -65,6 +66,24 @@ def latest_members(ledger: Ledger, families: Collection[str]) -> set[str]:
     names = {basket[0] for row in rows for basket in orjson.loads(row.baskets)["baskets"].values()}
     ledger.load(names, blobs)
     return {member for name in names for member in blobs[name]}
+
+
+def members_by_family(ledger: Ledger, day: date | None) -> dict[str, list[Sequence[str]]]:
+    """Of each basket that a day's closes value or set. With no day, of those that are not closed yet."""
+    openings, closings, blobs = tables.openings.c, tables.closings.c, BlobReader()
+    query = select(openings.family, openings.baskets)
+    if day:
+        query = query.where((openings.day == day) | (openings.rolled_from == day))
+    else:
+        last = (
+            select(closings.family, func.max(closings.day).label("day")).group_by(closings.family).subquery()
+        )
+        query = query.join(last, (last.c.family == openings.family) & (last.c.day < openings.day))
+    names = defaultdict(set)
+    for row in ledger.rows(query):
+        names[row.family].update(basket[0] for basket in orjson.loads(row.baskets)["baskets"].values())
+    ledger.load({name for all_ in names.values() for name in all_}, blobs)
+    return {family: [blobs[name] for name in all_] for family, all_ in names.items()}
 
 
 def progress(ledger: Ledger) -> IssueProgress:
