@@ -7,6 +7,7 @@ from http import HTTPStatus
 
 from indexbeat.intraday.adapters import PublisherContext
 from indexbeat.model.times import DAY
+from indexbeat.runtime.access import AuditKind
 from indexbeat.runtime.dispatch.dispatcher import Listener
 from indexbeat.runtime.retrying import backoff_s
 from indexbeat.store.codecs.streams import LevelEntry
@@ -100,7 +101,11 @@ class Delivery:
             await self._save()
         self._report()
         licence = await self._licence()
-        return await self._endpoint.post(batch.id, narrowed(batch, licence.wanted).encode())
+        body = narrowed(batch, licence.wanted).encode()
+        if not (failure := await self._endpoint.post(batch.id, body)) and (key := self._options.key):
+            sent = f"sent by publishers.{self._context.name}"
+            self._context.keys.trail.record(AuditKind.USAGE, key, "contribution", None, sent, len(body))
+        return failure
 
     async def _licence(self) -> Licence:
         """Waits until there is one in force."""

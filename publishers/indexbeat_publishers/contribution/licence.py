@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from indexbeat.runtime.access import LOCAL, Keys, Role
+from indexbeat.errors import IndexbeatError
+from indexbeat.runtime.access import LOCAL, Keys
 from indexbeat.runtime.catalogue import Definitions
 from indexbeat.text.wording import some
 from indexbeat_publishers.contribution.items import Wanted
@@ -23,11 +24,10 @@ class Licence:
 def current_licence(options: ContributionOptions, keys: Keys, definitions: Definitions) -> Licence:
     if options.key is None and keys.are_set_up:
         return Licence(False, problem="paused: set `key` to the name of the vendor's access key")
-    named = (grant for grant in keys.grants() if grant.name == options.key)
-    if (grant := LOCAL if options.key is None else next(named, None)) is None:
-        return Licence(False, problem=f"paused: there is no access key named {options.key!r}")
-    if Role.READ not in grant.roles:
-        return Licence(False, problem=f"paused: the key {options.key!r} lacks the read role")
+    try:
+        grant = LOCAL if options.key is None else keys.reader(options.key)
+    except IndexbeatError as error:
+        return Licence(False, problem=f"paused: {error}")
     if options.indices is None or "*" in options.indices:
         return Licence(True, grant.indices)
     # An index that has left the book, or is yet to join it, is still wanted by its id.

@@ -20,6 +20,7 @@ from indexbeat.methodology.kinds import TERMS_LAYOUTS
 from indexbeat.model.alert import Alert
 from indexbeat.model.section import Section
 from indexbeat.model.times import time_text, utc_day
+from indexbeat.runtime.access import LOCAL
 from indexbeat.runtime.retrying import Outage
 from indexbeat.store.codecs import documents
 from indexbeat.store.ledger import issues
@@ -36,6 +37,7 @@ _log = logging.getLogger(__name__)
 class FileOptions(Section):
     folder: Path | None = None  # from the book's folder; by default in the state
     indices: list[str] | None = None
+    key: str | None = None  # the name of the access key whose licence applies
     backfill_days: int = Field(7, ge=0, le=36_500)  # at the first start
     poll: float = Field(1, gt=0)  # seconds
 
@@ -44,7 +46,9 @@ class FilePublisher:
     def __init__(self, context: PublisherContext) -> None:
         self._name, self._service = context.name, context.service
         self._options = options = context.parsed(FileOptions)
+        self._keys = context.keys
         self._indices = None if options.indices is None else frozenset(options.indices)
+        self._grant = LOCAL
         service = context.service
         self._folder = (
             service.book_path / options.folder.expanduser()
@@ -78,6 +82,7 @@ class FilePublisher:
 
     async def _step(self) -> None:
         """Of several processes with one folder, whichever has the lock does what is due."""
+        self._grant = LOCAL if self._options.key is None else self._keys.reader(self._options.key)
         with await asyncio.to_thread(self._open_lock) as lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -106,10 +111,11 @@ class FilePublisher:
             issue, contents = Issue(self._folder / str(day)), Contents(self._service, self._covers)
             if closed[day]:
                 await _write(issue, "levels", contents.levels(indices, day))
-            await _write(issue, "opening", contents.opening(opened[day], day))
-            for layout in TERMS_LAYOUTS:
-                await _write(issue, layout.name, contents.terms(opened[day], day, layout))
-            await _write(issue, "closing", contents.closing(closed[day], day))
+            if not self._grant.levels_only:
+                await _write(issue, "opening", contents.opening(opened[day], day))
+                for layout in TERMS_LAYOUTS:
+                    await _write(issue, layout.name, contents.terms(opened[day], day, layout))
+                await _write(issue, "closing", contents.closing(closed[day], day))
             due = {f"closing/{family}.csv" for family in closed[day]} | (
                 {"levels.csv"} if closed[day] else set()
             )
@@ -117,10 +123,10 @@ class FilePublisher:
         await asyncio.to_thread(write_whole, self._folder / _PROGRESS, orjson.dumps(now))
 
     def _progress(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """As saved, and as it will be. Another ledger, a restored one, or other indices start over."""
+        """As saved, and as it will be. Another ledger, a restored one, or another licence start over."""
         ledger, saved = self._service.ledger, read_json(self._folder / _PROGRESS)
         done = issues.progress(ledger)
-        scope = sha256(orjson.dumps([ledger.identity(), self._options.indices])).hexdigest()
+        scope = sha256(orjson.dumps([ledger.identity(), self._options.indices, *self._licence()])).hexdigest()
         if saved.get("scope") != scope or ledger.run_time_ns(saved["run"]) != saved["run_time_ns"]:
             saved = {}
         elif tuple(saved["done"]) == done:
@@ -138,16 +144,17 @@ class FilePublisher:
     async def _issue_upcoming(self) -> None:
         catalogue, today = self._service.catalogue, utc_day(self._service.clock.now_ns())
         names = (documents.REFERENCE_DATA, documents.PRO_FORMA, documents.FROZEN, documents.INSTRUMENTS)
-        if (state := (today, *map(catalogue.names.get, names))) == self._upcoming_for:
+        if (state := (today, self._licence(), *map(catalogue.names.get, names))) == self._upcoming_for:
             return
         issue, contents = (
             Issue(self._folder / "upcoming"),
             Contents(self._service, self._covers),
         )
-        families = catalogue.definitions.families_of(self._indices)
-        await _write(issue, "actions", contents.actions(families), even_empty=True)
-        await _write(issue, "family-actions", contents.family_actions(families))
-        await _write(issue, "pro-forma", contents.pro_forma(families))
+        if not self._grant.levels_only:
+            families = self._families()
+            await _write(issue, "actions", contents.actions(families), even_empty=True)
+            await _write(issue, "family-actions", contents.family_actions(families))
+            await _write(issue, "pro-forma", contents.pro_forma(families))
         await self._finish(issue, today, lambda _: True)
         self._upcoming_for = state
 
@@ -161,11 +168,20 @@ class FilePublisher:
         await asyncio.to_thread(issue.finish, about, was_due)
 
     def _covers(self, index: str) -> bool:
-        return self._indices is None or index in self._indices
+        return (self._indices is None or index in self._indices) and self._grant.covers(index)
+
+    def _licence(self) -> list[object]:
+        """Empty where the key limits nothing."""
+        grant = self._grant
+        return [sorted(grant.indices or "*"), grant.levels_only] if grant.is_restricted else []
+
+    def _families(self) -> list[str]:
+        definitions = self._service.catalogue.definitions
+        return definitions.families_of(list(filter(self._covers, definitions.indices)))
 
     def _by_day(self, keys: Iterable[Key]) -> dict[date, list[str]]:
         definitions, by_day = self._service.catalogue.definitions, defaultdict(list)
-        unwanted = definitions.families.keys() - definitions.families_of(self._indices)
+        unwanted = definitions.families.keys() - self._families()
         for family, day in sorted(keys):
             if family not in unwanted:
                 by_day[day].append(family)

@@ -36,7 +36,7 @@ def bearer(request: web.BaseRequest) -> str | None:
 def authorise(
     request: web.BaseRequest, keys: Keys, role: Role | None, origins: Collection[str] = ()
 ) -> Grant:
-    """A route with no `role` needs no key. `origins` are trusted while there are no keys. Raises `Problem`."""
+    """A route with no `role` needs no key. With no keys, `origins` are trusted. Raises `Problem`."""
     if not keys.are_set_up:
         _refuse_foreign(request, origins)
         return LOCAL if role else _NOBODY

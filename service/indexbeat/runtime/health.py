@@ -3,8 +3,8 @@
 import asyncio
 import logging
 from collections import Counter
-from contextlib import suppress
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from datetime import date
 
 from prometheus_client import generate_latest

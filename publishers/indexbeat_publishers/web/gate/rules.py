@@ -11,7 +11,7 @@ from indexbeat_publishers.web.routing import Route
 _LEVELS = "/v1/levels"
 _WITHOUT_CONSTITUENTS = {
     *("/v1/indices", "/v1/indices/{index}", "/v1/previous-closes", "/v1/files/{date}/levels.csv"),
-    *("/v1/ranges", "/v1/status", "/v1/operations", "/metrics"),
+    *("/v1/ranges", "/v1/closing", "/v1/status", "/v1/operations", "/metrics"),
 }
 _IN_MESSAGES = ("indices", "since", "cursor")  # of the websocket
 

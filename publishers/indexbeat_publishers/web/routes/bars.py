@@ -10,7 +10,7 @@ from indexbeat.model.times import time_text, utc_day
 from indexbeat.runtime.access import Grant, Role
 from indexbeat_publishers.web.routes.history import _FORMAT, _after, _days, _encoder, _limit, _published
 from indexbeat_publishers.web.routes.ranges import PARTIAL, until_read_back
-from indexbeat_publishers.web.routing import Route, Site, query_date
+from indexbeat_publishers.web.routing import Route, Site, next_page, query_date
 from indexbeat_publishers.web.schemas import DATE, NUMBER, TEXT, TIME, Schema, listing, nullable, record
 from indexbeat_publishers.web.turns import history_turns
 
@@ -38,7 +38,7 @@ async def _minutes(request: web.Request, site: Site, grant: Grant) -> web.Respon
         bars, end_ns = await minute_bars(RecordedStreams(service.store, service.ledger), index.id, day, *page)
     following = None
     if end_ns:
-        following = str(request.rel_url.update_query(date=day.isoformat(), after=time_text(end_ns)))
+        following = next_page(request, site, date=day.isoformat(), after=time_text(end_ns))
     return encode(bars, following)
 
 
@@ -52,7 +52,7 @@ async def _daily(request: web.Request, site: Site, grant: Grant) -> web.Response
     async with site.part(history_turns):
         unsaved = site.dispatcher.ranges.held(index)
         bars, day = await asyncio.to_thread(daily_bars, site.service.ledger, index, *page, unsaved)
-    return encode(bars, str(request.rel_url.update_query({"from": day.isoformat()})) if day else None)
+    return encode(bars, next_page(request, site, **{"from": day.isoformat()}) if day else None)
 
 
 def _paged(bar: Schema) -> Schema:

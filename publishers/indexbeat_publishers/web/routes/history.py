@@ -15,7 +15,7 @@ from indexbeat.model.times import parse_time, time_text, utc_day
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.http import Problem
 from indexbeat.store.ledger.records import JournalLine
-from indexbeat_publishers.web.routing import Route, Site, query_date
+from indexbeat_publishers.web.routing import Route, Site, next_page, query_date
 from indexbeat_publishers.web.schemas import DATE, LEVELS, NUMBER, TEXT, listing, nullable, record
 from indexbeat_publishers.web.turns import history_turns
 
@@ -49,7 +49,7 @@ async def _intraday(request: web.Request, site: Site, grant: Grant) -> web.Respo
         following = None
         if len(found) > limit:
             after = time_text(found[limit - 1][0].time_ns)
-            following = str(request.rel_url.update_query(date=day.isoformat(), after=after))
+            following = next_page(request, site, date=day.isoformat(), after=after)
         return await asyncio.to_thread(encode, (level.as_json() for level, _ in found[:limit]), following)
 
 
@@ -91,7 +91,9 @@ def _encoder(
     as_csv = _choice(request, "format", ("csv", "json") if prefers_csv else ("json", "csv")) == "csv"
 
     def encode(rows: Iterable[Mapping[str, Any]], following: str | None) -> web.Response:
-        headers = {"Vary": "Accept", **({"Link": f'<{following}>; rel="next"'} if following else {})}
+        headers = {"Vary": "Accept"}
+        if following:  # relative, so that it holds behind any proxy
+            headers["Link"] = f'<{request.rel_url.raw_name}?{following.partition("?")[2]}>; rel="next"'
         if not as_csv:
             more = b',"next":%b' % orjson.dumps(following) if following else b""
             body = b'{"%b":[%b]%b}' % (name.encode(), b",".join([orjson.dumps(row) for row in rows]), more)

@@ -3,7 +3,7 @@
 import asyncio
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from aiohttp import web
@@ -29,6 +29,7 @@ _OPERATOR_EVENTS = (
 )
 _MOST_EVENTS = 50
 _MOST_FALLBACKS = 20
+_WITHHELD = "the operator has the details"
 
 
 class _OperatorRecord:
@@ -49,7 +50,7 @@ class _OperatorRecord:
 async def _operations(request: web.Request, site: Site, grant: Grant) -> web.Response:
     """It answers with Redis or the ledger away, since that is when it is needed most."""
     intake, service, unreachable = await bodies.ready_intake(site), site.service, ["redis", "ledger"]
-    now_ns, sees_prices = service.clock.now_ns(), grant.indices is None
+    now_ns, sees_prices = service.clock.now_ns(), not grant.is_restricted
     if (answered := await service.alerts.reports()) is not None:
         unreachable.remove("redis")
     reports = answered or []
@@ -72,7 +73,7 @@ async def _operations(request: web.Request, site: Site, grant: Grant) -> web.Res
         {
             "time": time_text(now_ns),
             "unreachable": unreachable,
-            "feeds": [feed for status in intakes for feed in status["feeds"]],
+            "feeds": _feeds(grant, intakes),
             "held": list(held.values())[:MOST_LISTED],
             "held_count": max(len(held), *(status["held_count"] for status in intakes)) if sees_prices else 0,
             "stale": stale,
@@ -88,9 +89,19 @@ async def _operations(request: web.Request, site: Site, grant: Grant) -> web.Res
                 for stored in fallbacks
                 if sees_prices
             ],
-            "events": [_event(stored) for stored in events if _is_about(site, grant, stored.event.subject)],
+            "events": [
+                _event(stored, grant) for stored in events if _is_about(site, grant, stored.event.subject)
+            ],
         }
     )
+
+
+def _feeds(grant: Grant, intakes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A customer sees whether prices flow, and not who supplies them."""
+    feeds = [feed for status in intakes for feed in status["feeds"]]
+    if grant.is_restricted:
+        return [{**feed, "name": f"feed {number}"} for number, feed in enumerate(feeds, 1)]
+    return feeds
 
 
 def _latest_holds(holds: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
@@ -103,8 +114,8 @@ def _latest_holds(holds: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
 
 
 def _is_about(site: Site, grant: Grant, subject: str) -> bool:
-    """A key that is licensed for some indices learns only of those, and of families that it has in full."""
-    if grant.indices is None:
+    """A customer's key learns only of its indices, and of families that it has in full."""
+    if not grant.is_restricted:
         return True
     definitions = site.service.catalogue.definitions
     if subject in definitions.indices:
@@ -117,22 +128,25 @@ def _alerts(site: Site, grant: Grant, alerts: list[Alert]) -> list[dict[str, str
     by_kind: dict[str, list[Alert]] = defaultdict(list)
     for alert in dict.fromkeys(alerts):
         if _is_about(site, grant, alert.subject):
-            by_kind[alert.kind].append(alert)
-    listed = [alert for same in by_kind.values() for alert in same[:MOST_LISTED]]
+            # A message may name members, other indices, or the operator's files.
+            by_kind[alert.kind].append(replace(alert, message=_WITHHELD) if grant.is_restricted else alert)
+    listed = [alert for same in by_kind.values() for alert in list(dict.fromkeys(same))[:MOST_LISTED]]
     listed.sort(key=lambda alert: SEVERITIES.index(alert.severity))
     return [{**asdict(alert), "severity": alert.severity} for alert in listed]
 
 
-def _event(stored: StoredEvent) -> dict[str, Any]:
+def _event(stored: StoredEvent, grant: Grant) -> dict[str, Any]:
+    """A customer sees no other key's name, and only the reasons that went out in a notice."""
     event, run = stored.event, stored.run
+    sees_all = not grant.is_restricted or run.actor == grant.name
     # A list may be long, or name other indices.
     detail = {name: value for name, value in event.detail.items() if not isinstance(value, list | dict)}
     return {
         "time": time_text(run.time_ns),
         "kind": event.kind,
         "subject": event.subject,
-        "actor": run.actor,
-        "reason": run.reason,
+        "actor": run.actor if sees_all else "operator",
+        "reason": run.reason if sees_all or event.notice else "",
         "detail": detail,
     }
 

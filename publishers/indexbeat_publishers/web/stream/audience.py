@@ -161,7 +161,7 @@ class Audience:
         """The connection stays, and is told of any index that it loses."""
         if grant is subscriber.grant:
             return
-        had, subscriber.grant = subscriber.licensed(subscriber.topic), grant
+        had, subscriber.grant = subscriber.topic, grant
         if lost := with_removed(had, grant.indices, self._site.service.catalogue.definitions.indices):
             subscriber.error(
                 "forbidden", f"this key is no longer licensed for: {some(sorted(lost), _MOST_NAMED)}"

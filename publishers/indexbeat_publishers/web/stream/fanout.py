@@ -32,9 +32,11 @@ class Fanout:
     def join(self, subscriber: Subscriber, topic: Topic, after_ns: int = -1) -> None:
         """From the dispatcher's next entry on."""
         self.leave(subscriber)
-        subscriber.topic = topic
-        if (licensed := subscriber.licensed(topic)) != NOTHING:
-            group = _Group(subscriber.dialect, licensed, -1 if self._has_passed(after_ns) else after_ns)
+        subscriber.asked, subscriber.topic = topic, subscriber.licensed(topic)
+        if subscriber.topic != NOTHING:
+            group = _Group(
+                subscriber.dialect, subscriber.topic, -1 if self._has_passed(after_ns) else after_ns
+            )
             self._groups.setdefault(group, {})[subscriber] = None
             self._group_of[subscriber] = group
 
@@ -46,7 +48,7 @@ class Fanout:
 
     def _rejoin(self, subscriber: Subscriber) -> None:
         group = self._group_of.get(subscriber)
-        self.join(subscriber, subscriber.topic, group.after_ns if group else -1)
+        self.join(subscriber, subscriber.asked, group.after_ns if group else -1)
 
     def _has_passed(self, time_ns: int) -> bool:
         return self._dispatcher.position.ms * MILLISECOND > time_ns

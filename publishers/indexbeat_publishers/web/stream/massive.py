@@ -106,11 +106,11 @@ class MassiveSession:
                 answers.append(_status("error", f"{error.message}: {name[:80]}"))
         changed = None if None in named else frozenset().union(*filter(None, named))
         if action == "subscribe":
-            topic = with_added(subscriber.topic, changed)
+            topic = with_added(subscriber.asked, changed)
             self._site.part(Audience).record_subscription(subscriber, changed)
         else:
             topic = with_removed(
-                subscriber.licensed(subscriber.topic),
+                subscriber.topic,
                 changed,
                 self._site.service.catalogue.definitions.indices,
             )

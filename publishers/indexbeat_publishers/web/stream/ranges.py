@@ -41,7 +41,8 @@ class RangeFanout:
             self._ranges.listeners.append(self._on_change)
         for topics in (self._topics, self._owed):
             topics[subscriber] = with_added(topics.get(subscriber, NOTHING), added)
-        subscriber.charge_for(len(self._everything if added is None else added))
+        licensed = subscriber.licensed(added)
+        subscriber.charge_for(len(self._everything if licensed is None else licensed))
         self._wake()
 
     def remove(self, subscriber: Subscriber, removed: Topic) -> None:
@@ -78,7 +79,9 @@ class RangeFanout:
             self._rested_s, text = time.monotonic(), cache(self._text)
             groups = defaultdict(list)
             for subscriber, topic in self._topics.items():
-                groups[topic, owed.get(subscriber, NOTHING)].append(subscriber)
+                groups[subscriber.licensed(topic), subscriber.licensed(owed.get(subscriber, NOTHING))].append(
+                    subscriber
+                )
             for (topic, added), subscribers in groups.items():
                 due = news if topic is None else news & topic
                 indices = list(due.union(self._everything if added is None else added))

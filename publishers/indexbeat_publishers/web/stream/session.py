@@ -75,12 +75,11 @@ class StreamSession:
             self._catching_up = asyncio.create_task(self._catch_up(added, start))
         else:
             send_snapshot(self._site, subscriber, added, Cursor(dispatcher.epoch or "", dispatcher.position))
-            self._fanout.join(subscriber, with_added(subscriber.topic, added))
+            self._fanout.join(subscriber, with_added(subscriber.asked, added))
 
     def _unsubscribe(self, request: dict[str, Any]) -> None:
         removed, everything = self._named(request), self._site.service.catalogue.definitions.indices
-        kept = with_removed(self._subscriber.licensed(self._subscriber.topic), removed, everything)
-        self._fanout.join(self._subscriber, kept)
+        self._fanout.join(self._subscriber, with_removed(self._subscriber.topic, removed, everything))
         self._confirm("unsubscribed", removed)
 
     async def _start(self, cursor: object, since: object) -> Start | None:

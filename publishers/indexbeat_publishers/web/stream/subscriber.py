@@ -50,7 +50,8 @@ class Subscriber:
         self._limit_bytes = options.max_buffer_bytes
         self.allowance = Allowance(options.max_message_rate)
         self.grant: Grant | None = None
-        self.topic: Topic = NOTHING  # as it asked; it gets the `licensed` part
+        self.asked: Topic = NOTHING
+        self.topic: Topic = NOTHING  # the part of that which is licensed
         self.closed_for: str | None = None  # the error's code, if we closed it
         self.was_sent_to = False
         self._lingering: asyncio.TimerHandle | None = None

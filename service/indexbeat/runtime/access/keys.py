@@ -94,6 +94,16 @@ class Keys:
         """Each name's latest key. An expired one is among them, since an edit can renew it."""
         return {one.grant.name: one.grant for one in self._issued.values() if one.is_latest}
 
+    def reader(self, name: str) -> Grant:
+        """For a publisher that sends under a key's licence. Raises `IndexbeatError` if it has none now."""
+        if (grant := self.named().get(name)) is None:
+            raise IndexbeatError(f"there is no access key named {name!r}")
+        if not self.current(grant):
+            raise IndexbeatError(f"the key {name!r} has expired")
+        if Role.READ not in grant.roles:
+            raise IndexbeatError(f"the key {name!r} lacks the read role")
+        return grant
+
     def overlaps(self) -> dict[str, int]:
         """By name, when a replaced key that still works will end."""
         now_ns = self.now_ns()

@@ -79,7 +79,7 @@ def members_by_family(ledger: Ledger, day: date | None) -> dict[str, list[Sequen
             select(closings.family, func.max(closings.day).label("day")).group_by(closings.family).subquery()
         )
         query = query.join(last, (last.c.family == openings.family) & (last.c.day < openings.day))
-    names = defaultdict(set)
+    names = defaultdict[str, set[str]](set)
     for row in ledger.rows(query):
         names[row.family].update(basket[0] for basket in orjson.loads(row.baskets)["baskets"].values())
     ledger.load({name for all_ in names.values() for name in all_}, blobs)
