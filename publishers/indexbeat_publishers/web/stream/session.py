@@ -21,7 +21,7 @@ from indexbeat_publishers.web.stream.subscriber import Subscriber
 from indexbeat_publishers.web.stream.topics import NOTHING, Topic, with_added, with_removed
 
 _MOST_NAMED = 20
-_OPERATIONS = "subscribe, unsubscribe, subscribe_ranges, unsubscribe_ranges or auth"
+_OPERATIONS = "subscribe_ranges, unsubscribe_ranges, subscribe, unsubscribe or auth"
 _UNAVAILABLE = ("unavailable", "earlier levels cannot be read now; try again from your last cursor")
 _log = logging.getLogger(__name__)
 
