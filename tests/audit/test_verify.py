@@ -7,7 +7,7 @@ from indexbeat.audit.verify import Verification
 from indexbeat.intraday.suspensions import SUSPENDED
 from indexbeat.model.times import SECOND
 from indexbeat.store.ledger.records import Event
-from tests.support.books import FAMILY, write_book
+from tests.support.books import FAMILY, TABLES, write_book
 from tests.support.closing import lose_redis, succeeds
 from tests.support.service import running, until
 
@@ -64,3 +64,15 @@ async def test_levels_verify_across_a_loss_of_redis_with_or_without_a_restart(tm
         levels = (await service.get("/v1/levels/TWO/intraday"))["levels"]
         assert [level["level"] for level in levels] == ["201.00", "201.00", "200.00", "202.00"]
         assert await verified(service) == (4, [])
+
+
+async def test_a_level_is_not_called_wrong_because_its_members_level_was_not_kept(tmp_path, redis_url):
+    families = {"two": f"interval = 3600{FAMILY}", "top": FAMILY.replace("TWO", "TOP")}
+    write_book(tmp_path, families, compositions=f"{TABLES['compositions']}\ntop,2026-03-02,TWO,10")
+    (tmp_path / "indexbeat.toml").write_text("retention = { archive_days = 0, levels_mb = 0.0001 }")
+    async with running(tmp_path, redis_url, "2026-03-03T15:29:59Z") as service:
+        await service.trade(A=101)
+        await service.advance_to("2026-03-03T15:30:16Z")
+        assert (await service.level("TOP"))["level"] == "201.00"
+        result = await asyncio.to_thread(succeeds, "verify", tmp_path, "--redis", redis_url)
+        assert "cannot be checked: the levels that they rest on were not kept" in result.err

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import date
 from itertools import count
 
-from indexbeat.audit.recomputing import CalculationTime, DayBaskets, find_indices
+from indexbeat.audit.recomputing import CalculationTime, DayBaskets, find_indices, member_indices
 from indexbeat.audit.replay.past_prices import PastPrices
 from indexbeat.audit.replay.recorded import RecordedStreams, day_span
 from indexbeat.book.problems import Problems
@@ -27,6 +27,7 @@ from indexbeat.text.wording import counted
 
 _DAYS_AT_ONCE = 2
 _REOPENING_NS = 5 * MINUTE  # calculators keep the lost baskets until the closer has written the new
+_RESTORED, _NOT_KEPT = "a restore lost the baskets", "the levels that they rest on were not kept"
 
 
 class Verification:
@@ -40,6 +41,8 @@ class Verification:
         self._baskets: dict[date, DayBaskets] = {}
         self._levels: dict[date, dict[str, str]] = defaultdict(dict)  # each index's latest
         self._statuses: dict[date, dict[str, int]] = defaultdict(dict)
+        self._times_ns: dict[date, dict[str, int]] = defaultdict(dict)
+        self._breaks_ns: list[int] = []  # levels just before each may be lost
         self._restores: list[tuple[int, int]] = []  # the span of each whose baskets may be lost
         self.problems = Problems()
         self.counts: Counter[str] = Counter()
@@ -92,17 +95,16 @@ class Verification:
                 await replay.advance_to(replayed_ns := batch.time_ns)
                 with self._reporting(f"the levels of {time_text(batch.time_ns)}"):
                     self._check_batch(batch, replay)
-        if lost := self.counts["lost"]:
-            self.problems.warn(
-                "the ledger",
-                f"{counted(lost, 'intraday level')} cannot be checked: a restore lost the baskets",
-            )
+        for place, cause in (("the ledger", _RESTORED), ("the archive", _NOT_KEPT)):
+            if lost := self.counts[cause]:
+                self.problems.warn(place, f"{counted(lost, 'intraday level')} cannot be checked: {cause}")
 
     async def _batches(self, recorded: RecordedStreams, kept_from_ns: int) -> AsyncIterator[LevelBatch]:
         """In order of time: one shard may commit after another has gone on to its next calculation."""
         first_ns, last_ns = max(self._span_ns[0], kept_from_ns), self._span_ns[1]
         waiting: list[tuple[int, int, LevelBatch]] = []
-        arrivals, latest_ns = count(), 0
+        arrivals, latest_ns, epoch = count(), 0, None
+        self._breaks_ns = [kept_from_ns]
         # What is published from now on is left out, or a busy service would keep us reading for ever.
         archived, state = recorded.archive.last(LEVELS), await recorded.store.levels.state()
         end_ms = max(state.last.ms, archived.last_ms if archived else 0)
@@ -111,6 +113,9 @@ class Verification:
                 self.problems.warn(
                     "the archive", f"some levels before {time_text(entry.time_ns)} were not kept"
                 )
+            if entry.after_gap or epoch not in (None, entry.epoch):
+                self._breaks_ns.append(min([entry.time_ns, *(one.time_ns for one in entry.content.batches)]))
+            epoch = entry.epoch
             for batch in entry.content.batches:
                 latest_ns = max(latest_ns, batch.time_ns)
                 if self._first <= batch.day <= self._last and batch.time_ns >= first_ns:
@@ -134,8 +139,8 @@ class Verification:
             place = f"{header.indices[row]} at {time_text(batch.time_ns)}"
             with self._reporting(place):
                 fault = self._fault(batch, row, moments)
-                if fault and any(first <= batch.time_ns <= last for first, last in self._restores):
-                    self.counts["lost"] += 1
+                if fault and (cause := self._loss(batch, row)):
+                    self.counts[cause] += 1
                     continue
                 self.counts["intraday levels"] += 1
                 if fault:
@@ -143,6 +148,17 @@ class Verification:
                     self.problems.error(place, fault + lost)
         latest.update({index: text for index, text in zip(header.indices, batch.texts, strict=True) if text})
         self._statuses[batch.day].update(zip(header.indices, batch.statuses, strict=True))
+        self._times_ns[batch.day].update(dict.fromkeys(header.indices, batch.time_ns))
+
+    def _loss(self, batch: LevelBatch, row: int) -> str | None:
+        """Why the record may lack what a level was calculated from."""
+        if any(first <= batch.time_ns <= last for first, last in self._restores):
+            return _RESTORED
+        name, times_ns = batch.header.indices[row], self._times_ns[batch.day]
+        _, stored = self._baskets_on(batch.day).of(name, batch.header.basket_revisions[row])
+        rests_on = [*member_indices(stored), *([name] if batch.statuses[row] == Status.HELD else [])]
+        seen_ns = min((times_ns.get(one, day_span(batch.day)[0]) for one in rests_on), default=batch.time_ns)
+        return _NOT_KEPT if any(seen_ns < one <= batch.time_ns for one in self._breaks_ns) else None
 
     def _fault(self, batch: LevelBatch, row: int, moments: list[CalculationTime]) -> str | None:
         name, text, status = batch.header.indices[row], batch.texts[row], batch.statuses[row]
@@ -178,6 +194,7 @@ class Verification:
                 self._baskets.pop(old, None)
                 del self._levels[old]
                 self._statuses.pop(old, None)
+                self._times_ns.pop(old, None)
             self._baskets[day] = DayBaskets(self._ledger, day, self._families, BlobReader())
         return self._baskets[day]
 
