@@ -46,6 +46,11 @@ def event(*moments, chance, needs_service=False):
 # Wrong inputs
 
 
+def _input_of(day, name):
+    """One of a family's holiday is named by the later close that carries it, with its own day last."""
+    return rf"^(close_held|close_doubted|fallback) .*({day}.*{name}|{name} [^;]*, on {day})"
+
+
 def _wrong_close(month, factor):
     day, name = month.day, month.random.choice(ALWAYS_HELD)
     if not month.clean.rows("closes", date=day, instrument=name):
@@ -53,7 +58,7 @@ def _wrong_close(month, factor):
     return month.make(
         Mistake(
             f"{name}'s close of {day} times {factor}, {month.source}",
-            rf"^(close_held|close_doubted|fallback) .*{day}.*{name}",
+            _input_of(day, name),
             lambda draft: draft.scale("closes", "close", factor, date=day, instrument=name),
             spoils_from=day,
         )
@@ -79,8 +84,8 @@ async def inverted_fixing(month):
         for row in draft.rows("fixings", date=day):
             row["rate"] = round(1 / row["rate"], 4)
 
-    named_by = rf"^(close_held|close_doubted|fallback) .*{day}.*{PAIR}"
-    return month.make(Mistake(f"the fixing of {day} inverted, {month.source}", named_by, invert, day))
+    what = f"the fixing of {day} inverted, {month.source}"
+    return month.make(Mistake(what, _input_of(day, PAIR), invert, day))
 
 
 @event(DAWN, chance=0.25)
@@ -280,6 +285,9 @@ async def remove_past_action(month):
     if not (row := _closed_row(month, "actions", "ex_date")):
         return None
     day = row["ex_date"]
+    # One that came late and is not restated yet was never published, so nothing could miss it.
+    if any(one.is_named_in(f"actions of {day}") for one in month.desk.mistakes):
+        return None
     return _edit(
         month,
         f"{row['instrument']}'s {row['type']} of {day} removed",
