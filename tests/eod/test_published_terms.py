@@ -58,6 +58,18 @@ async def test_an_edit_of_a_closed_day_changes_nothing_today(book, redis_url, na
         assert await alerts(service, "book_differs") == []
 
 
+async def test_a_plan_can_be_withdrawn_while_a_closed_day_differs_for_another_reason(book, redis_url):
+    plan = "[[change]]\nfrom = 2026-03-04\nrounding = { level = 4 }"
+    append(book / "indices/two.toml", plan)
+    async with running(book, redis_url, MONDAY_NIGHT) as service:
+        await close_tuesday(service, book)
+        edit(book / "closes.csv", "03,104", "03,94")
+        edit(book / "indices/two.toml", plan, "")
+        append(book / "closes.csv", "2026-03-04,105,50")
+        await past_the_close(service, 4)
+        assert await close_of(service, 4) == "205.00"
+
+
 async def test_a_kept_close_stays_the_base_and_a_restated_one_replaces_it(book, redis_url):
     async with running(book, redis_url, MONDAY_NIGHT) as service:
         await close_tuesday(service, book)

@@ -133,6 +133,38 @@ def test_one_family_is_restated_with_those_that_hold_it_and_no_other(book):
     assert discrepancies(book) == ["2026-04-02"]
 
 
+def test_a_newcomers_close_is_noticed_before_its_first_day_has_closed(tmp_path):
+    discrepancies(book := write_world(tmp_path, through="2026-04-01"))
+    close_through(book, "2026-04-01T23:00:00Z")
+    edit(book / "closes.csv", "50,20.75", "50,20.5")
+    assert discrepancies(book) == ["2026-04-01"]
+    restate(book, "2026-04-01")
+    assert discrepancies(book) == []
+
+
+def test_an_edit_that_needs_a_new_start_hides_no_other(book):
+    edit(book / "indices/world.toml", "start_level = 1000", "start_level = 100")
+    edit(book / "indices/world.toml", "interval", 'dividends = "payer"\ninterval')
+    assert discrepancies(book) == []
+    edit(book / "closes.csv", "2026-04-02,52", "2026-04-02,53")
+    assert discrepancies(book) == ["2026-04-02"]
+    edit(book / "indices/world.toml", "start_level = 100", "start_level = 1000")
+    assert discrepancies(book) == ["2026-03-30", "2026-04-02"]
+
+
+def test_a_family_that_is_put_back_is_set_against_what_changed_meanwhile(book):
+    files = {path: path.read_text() for path in (book / "indices/fund.toml", book / "compositions.csv")}
+    (book / "indices/fund.toml").unlink()
+    (book / "compositions.csv").write_text(files[book / "compositions.csv"].partition("fund,")[0])
+    edit(book / "closes.csv", "2026-04-02,52", "2026-04-02,53")
+    restate(book, "2026-04-02")
+    for path, text in files.items():
+        path.write_text(text)
+    assert discrepancies(book) == ["2026-04-02"]
+    restate(book, "2026-04-02")
+    assert (closes(book), discrepancies(book)) == (history(book), [])
+
+
 def test_an_index_added_to_a_family_starts_with_a_restatement_from_the_start(book):
     append(book / "indices/world.toml", "[[index]]", 'id = "WG"', 'currency = "USD"', 'return = "gross"')
     assert [alert.kind for alert in close_through(book, END).alerts()] == ["book_differs"]

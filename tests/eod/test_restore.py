@@ -115,6 +115,25 @@ async def test_a_revision_that_redis_has_dropped_is_not_used_again(
         assert (await revisions(service))[:-1] == [*first, (3, "202.00")]
 
 
+@pytest.mark.parametrize(
+    ("price", "expected"), [(103, [(2, "203.00")]), (104, [(2, "203.00"), (3, "204.00")])]
+)
+async def test_a_restatement_that_a_restore_lost_is_asked_for_again(book, redis_url, price, expected):
+    async with running(book, redis_url, MONDAY_NIGHT) as service:
+        append(book / "closes.csv", "2026-03-03,104,50")
+        await past_the_close(service, 3)
+        back_up(book)
+        await restate_tuesday(service, book, 104, 103)
+    restore(book)
+    edit(book / "closes.csv", "03,103", f"03,{price}")
+    async with running(book, redis_url, "2026-03-03T23:00:00Z") as service:
+        assert "restore lost a restatement of 2026-03-03" in str(await alerts(service, "book_differs"))
+        await follow(service, "book_differs")
+        assert ((await revisions(service))[1:], await alerts(service, "book_differs")) == (expected, [])
+        explained = await run(service, "explain", book, "TWO", "--at", "2026-03-03", "--format", "csv")
+        assert f",{price}," in explained.out
+
+
 async def test_levels_on_a_lost_basket_are_counted_apart_by_verify(book, redis_url):
     async with running(book, redis_url, MONDAY_NIGHT) as service:
         back_up(book)

@@ -20,6 +20,7 @@ class PublishedDay:
     closing: StoredClosing
     opening: StoredOpening
     levels: Mapping[str, str]
+    lacks_inputs: bool  # a restore left it with levels of a later revision than its closing
 
     def rolled_again(self, timeline: Timeline, family: Family, prices: PricesAsUsed) -> ClosedDay:
         """The close stands, and its night follows the book as it is now."""
@@ -33,17 +34,16 @@ def published(ledger: Ledger, keys: Collection[Key], blobs: BlobReader) -> dict[
     openings = ledger.openings({key: closing.opening_revision for key, closing in closings.items()}, blobs)
     for family, day in closings.keys() - openings.keys():
         raise StoredDataError(f"the basket of {family} on {day} is missing from the ledger")
-    levels = ledger.levels(
+    latest = ledger.latest_levels(
         [(one.id, day) for (_, day), closing in closings.items() for one in closing.family.indices]
     )
-    return {
-        (family, day): PublishedDay(
-            closing,
-            openings[family, day],
-            {one.id: levels[one.id, day] for one in closing.family.indices if (one.id, day) in levels},
-        )
-        for (family, day), closing in closings.items()
-    }
+    days = {}
+    for (family, day), closing in closings.items():
+        own = {one.id: latest[one.id, day] for one in closing.family.indices if (one.id, day) in latest}
+        levels = {index: level for index, (level, _) in own.items() if level is not None}
+        lacks_inputs = any(run > closing.run for _, run in own.values())
+        days[family, day] = PublishedDay(closing, openings[family, day], levels, lacks_inputs)
+    return days
 
 
 def moved_members(used: MarketSnapshot, current: MarketSnapshot) -> set[str]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 
 from indexbeat.book.book import Book
+from indexbeat.book.calendars.sessions import spliced_parts
 from indexbeat.eod.barriers import BarrierRecord
 from indexbeat.eod.checks.evidence import EvidenceRecord
 from indexbeat.eod.market import Market
@@ -24,10 +25,11 @@ from indexbeat.store.ledger.writer import Writer
 
 _KEPT_VERSIONS = 1000
 # Those that closed days rest on, and that need no new start.
-_TERMS = (
-    *("calendar", "dividends", "rights", "removals", "insolvency", "price_weighted", "rebalance_days"),
-    *("roll", "rounding", "settings", "changes"),
+_DATED_TERMS = (
+    *("dividends", "rights", "removals", "insolvency", "price_weighted", "rebalance_days"),
+    *("roll", "rounding", "settings"),
 )
+_TERMS = (*_DATED_TERMS, "calendar", "changes")
 
 
 class WriteConflict(IndexbeatError):
@@ -152,6 +154,8 @@ class EodState:
         ]
 
     def freeze_terms(self, families: frozenset[str]) -> None:
+        """An edit of later days' terms is taken up, whatever else has made their closed days differ."""
+        families = frozenset(name for name in families if self._has_other_past_terms(name))
         if families != self.unreconciled:
             self.unreconciled = families
             self.edition += 1
@@ -176,6 +180,13 @@ class EodState:
         self.opening_id = opening_id
         self.sync()
 
+    def _has_other_past_terms(self, name: str) -> bool:
+        head, edited = self.official.get(name), self.book.families.get(name)
+        if not (head and edited):
+            return False
+        days = {date.min, *(change.since for one in (head.family, edited) for change in one.changes)}
+        return any(_terms_on(head.family, day) != _terms_on(edited, day) for day in days if day < head.day)
+
     def _recorded_names(self, book: Book) -> dict[str, str]:
         return recorded_names(book, {name: head.family for name, head in self.official.items()})
 
@@ -194,6 +205,11 @@ class EodState:
                 and self.provisional[family].day <= self.official.get(family, stored).day
             ):
                 del self.provisional[family]
+
+
+def _terms_on(family: Family, day: date) -> list[object]:
+    calendars = [name for since, name in spliced_parts(family.calendar).items() if since <= day]
+    return [calendars[-1], *(getattr(family.on(day), term) for term in _DATED_TERMS)]
 
 
 def contradiction(stored: Family, edited: Family) -> str | None:

@@ -29,13 +29,14 @@ class Aspect(StrEnum):
     BARRIER = "barrier"  # day, index
     DEFINITION = "definition"  # family
     INSTRUMENT = "instrument"  # instrument
+    RESTORE = "restore"  # day; it has no fingerprint, since the ledger changed and not the book
 
 
 Fingerprints = dict[str, dict[str, str]]
 """By aspect, then by key."""
 
 # A key that comes or goes here does so with a change of another aspect, or touches no closed day.
-_ONLY_CHANGES = (Aspect.TAX, Aspect.DEFINITION, Aspect.INSTRUMENT)
+_ONLY_CHANGES = (Aspect.TAX, Aspect.INSTRUMENT)
 
 
 def fingerprints(book: Book) -> Fingerprints:

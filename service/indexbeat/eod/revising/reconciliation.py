@@ -13,7 +13,7 @@ from pathlib import Path
 
 from indexbeat.book.calendars.sessions import spliced_parts
 from indexbeat.book.schedule.dates import rebalance_days, schedules_between
-from indexbeat.eod.close_day import close_day
+from indexbeat.eod.close_day import PricesAsUsed, close_day
 from indexbeat.eod.published import PublishedDay, moved_members, published
 from indexbeat.eod.revising.fingerprints import Aspect, Fingerprints, changes, fingerprints
 from indexbeat.eod.revising.frozen import changed_status
@@ -26,7 +26,7 @@ from indexbeat.model.opening import Opening
 from indexbeat.model.times import ONE_DAY
 from indexbeat.store.codecs.blobs import BlobReader
 from indexbeat.store.ledger.database import in_chunks
-from indexbeat.store.ledger.records import Event
+from indexbeat.store.ledger.records import RECOVERED, Event
 from indexbeat.text.wording import command, some
 
 _CHECKED = "book_checked"
@@ -43,6 +43,7 @@ _CAUSES = {
     Aspect.BARRIER: "the barrier hits of {}",
     Aspect.DEFINITION: "the terms of {}",
     Aspect.INSTRUMENT: "the currency or country of {}",
+    Aspect.RESTORE: "the ledger, whose restore lost a restatement of {}",
 }
 EditedPart = tuple[str, str]
 """An aspect of the book, and one of its keys."""
@@ -92,16 +93,17 @@ class Reconciliation:
             self._book, self._current = eod.book, fingerprints(eod.book)
         hits = {f"{day} {index}": str(tick.value) for (day, index), tick in eod.barriers.latest.items()}
         self._current = {**self._current, Aspect.OBSERVED: eod.observed.fingerprints(), Aspect.BARRIER: hits}
-        edited, self.discrepancies = self._edited | changes(self._seen, self._current), []
+        edited = {*self._edited, *changes(self._seen, self._current), *self._restored()}
+        self.discrepancies = []
         closed = eod.ledger.closed_days() if edited else []
         if edited:
-            self._timeline = eod.timeline.fork()
+            self._timeline, self._as_used = eod.timeline.fork(), PricesAsUsed()
         for part in sorted(edited, key=lambda part: part[::-1]):
             if len(self.discrepancies) == _MOST_DISCREPANCIES:
                 break
             if discrepancy := self._examine(part, closed):
                 self.discrepancies.append(discrepancy)
-            else:
+            elif not self._is_put_off(part):
                 edited.remove(part)
         eod.freeze_terms(frozenset(key for aspect, key in edited if aspect == Aspect.DEFINITION))
         if record and (self._current, edited) != (self._seen, self._edited):
@@ -117,6 +119,11 @@ class Reconciliation:
                 return kept
             kept += found
             self._save(self._edited - {discrepancy.part for discrepancy in found}, now_ns, actor, reason)
+
+    def _restored(self) -> Iterator[EditedPart]:
+        for stored in self._eod.ledger.events([RECOVERED], self._event_id):
+            days = (*stored.event.detail.get("gone", ()), *stored.event.detail.get("without_inputs", ()))
+            yield from ((Aspect.RESTORE, day) for day in days)
 
     def _read_last_check(self) -> None:
         ledger = self._eod.ledger
@@ -137,23 +144,30 @@ class Reconciliation:
         ledger, calendars = self._eod.ledger, self._eod.book.calendars
         for look in self._looks(Aspect(part[0]), part[1], closed):
             blobs = BlobReader()
-            for families in in_chunks(list(filter(self._is_comparable, look.families))):
+            for families in in_chunks(list(filter(None, map(self._comparable, look.families)))):
                 today = published(ledger, [(family.id, look.day) for family in families], blobs)
                 families = [family for family in families if (family.id, look.day) in today]
                 keys = [(family.id, calendars[family.calendar].after(look.day)) for family in families]
                 following = published(ledger, keys, blobs)
                 for family, key in zip(families, keys, strict=True):
                     days = (today[family.id, look.day], following.get(key))
-                    held = (member for one in days if one for member in one.opening.opening.members())
+                    openings = (one.opening if one else self._eod.official[family.id] for one in days)
+                    held = (member for one in openings for member in one.opening.members())
                     is_touched = look.members is None or not look.members.isdisjoint(held)
                     if is_touched and (effect := self._effect(family, *days)):
                         return Discrepancy(part, look.day, effect)
         return None
 
-    def _is_comparable(self, family: Family) -> bool:
-        """One that must start over has an alert of its own."""
-        head = self._eod.official.get(family.id)
-        return head is not None and not contradiction(head.family, family)
+    def _comparable(self, family: Family) -> Family | None:
+        """One that must start over has an alert of its own, which must not hide other edits."""
+        if not (head := self._eod.official.get(family.id)):
+            return None
+        return head.family if contradiction(head.family, family) else family
+
+    def _is_put_off(self, part: EditedPart) -> bool:
+        """The other terms of one that must start over are compared once it has, or no longer must."""
+        family = self._eod.book.families.get(part[1]) if part[0] == Aspect.DEFINITION else None
+        return family is not None and self._comparable(family) not in (None, family)
 
     def _effect(self, family: Family, closed: PublishedDay, following: PublishedDay | None) -> str | None:
         eod, opening = self._eod, closed.opening.opening
@@ -169,19 +183,23 @@ class Reconciliation:
                     return f"{index} would have closed {day} at {level}, not {closed.levels[index]}"
             if members := changed_status(closed.closing.inputs, now.marks, opening.members()):
                 return f"{some(members)} would have had another status on {day}, as removed or insolvent"
-            if following and _differ(now.next_day().opening, following.opening.opening):
-                return f"{family.id} would have had another basket on {following.opening.day}"
+            rolled = following.opening.opening if following else None
+            if not following and now.rebalanced:  # an open day follows the book, but not in these prices
+                rolled = closed.rolled_again(timeline, family, self._as_used).next_day().opening
+            if rolled and _differ(now.next_day().opening, rolled):
+                return f"{family.id} would have had another basket on {rolled.day}"
         except CalculationError as error:
             return f"{family.id} could not be calculated on {day} ({error})"
         if not following and calendar.after(day) <= (eod.official[family.id].rolled_from or day):
             return f"{calendar.after(day)} is a calculation day of {family.id}, and has no close"
-        return None
+        return f"{family.id} lacks the inputs of its close of {day}" if closed.lacks_inputs else None
 
     def _looks(self, aspect: Aspect, key: str, closed: list[date]) -> Iterator[_DayToCheck]:
         book = self._eod.book
         families = book.families.values()
         if aspect is Aspect.DEFINITION:
-            yield from (_DayToCheck(day, [book.families[key]]) for day in closed if key in book.families)
+            if key in book.families and key in self._eod.official:
+                yield from (_DayToCheck(day, [book.families[key]]) for day in closed)
             return
         if aspect is Aspect.INSTRUMENT:
             yield from (
@@ -193,6 +211,8 @@ class Reconciliation:
             return
         if aspect is Aspect.COMPOSITION:
             yield _DayToCheck(day, [book.families[name]] if name in book.families else [])
+        elif aspect is Aspect.RESTORE:
+            yield _DayToCheck(day, families)
         elif aspect is Aspect.BARRIER:
             yield _DayToCheck(day, [book.families[book.owners[name]]] if name in book.owners else [])
         elif aspect is Aspect.INTEREST:

@@ -226,6 +226,7 @@ class Restatement:
         if (
             levels
             or opens_anew
+            or (before and before.lacks_inputs)
             or (before and changed_status(before.closing.inputs, closed.marks, opening.members()))
         ):
             self._note_doubts(closed, before)

@@ -193,9 +193,12 @@ class Ledger:
 
     def levels(self, keys: Collection[tuple[str, date]]) -> dict[tuple[str, date], str]:
         """The closes that stand, by index and day."""
+        return {key: level for key, (level, _) in self.latest_levels(keys).items() if level is not None}
+
+    def latest_levels(self, keys: Collection[Key]) -> dict[Key, tuple[str | None, int]]:
+        """By index and day, the latest revision's level (None if it withdraws) and its run."""
         found = sorted(self._at(tables.closes.c.index_id, keys), key=lambda row: row.revision)
-        latest = {(row.index_id, row.day): row.level for row in found}
-        return {key: level for key, level in latest.items() if level is not None}
+        return {(row.index_id, row.day): (row.level, row.run) for row in found}
 
     def closes(
         self, index: str, first: date = date.min, last: date = date.max, every_revision: bool = False
