@@ -132,3 +132,26 @@ def test_the_listing_venues_auction_after_the_bell_is_its_close():
     late = CLOSE + 10**9
     heard = ticks(massive(stock("A")), trade("A", 10, late, c=[8], x=10), trade("A", 11, late, c=[8], x=11))
     assert [tick for tick in heard if tick[0] == "CLOSE"] == [("CLOSE", "A", 10, late)]
+
+
+_TRADES = st.builds(
+    lambda name, price, more: trade(name, price, at(700)) | more,
+    st.sampled_from(["A", "BRK.B", "BRK/B", "Z"]),
+    st.sampled_from([10, 10.25, True, "10", None]),
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "c": st.sampled_from([None, [], [14], [37], [8], [15], [38], "I"]),
+            "x": st.sampled_from([10, 4, [10]]),
+            "t": st.sampled_from([CLOSE // 10**6 + 1, 2**63 - 1, 2**63, 1.5]),
+            "trft": st.sampled_from([None, 0, at(1) // 10**6]),
+        },
+    ),
+)
+
+
+@given(st.lists(_TRADES, max_size=4))
+def test_a_frame_of_trades_alone_is_read_as_one_that_has_another_message_too(trades):
+    alone, mixed = (massive(stock("A"), stock("BRK/B", "BRK.B")) for _ in range(2))
+    assert ticks(alone, *trades) == ticks(mixed, *trades, {"ev": "status", "status": "success"})
+    assert (alone.batch.skipped, alone.batch.alive) == (mixed.batch.skipped, mixed.batch.alive)

@@ -7,7 +7,8 @@ from typing import Any
 from indexbeat.model.instrument import Instrument
 from indexbeat.model.times import MILLISECOND
 from indexbeat_feeds.massive.options import MassiveOptions
-from indexbeat_feeds.streaming.codec import Codec, Fault, Remedy, mid, request
+from indexbeat_feeds.massive.trades import MassiveTrade, as_trade, only_trades
+from indexbeat_feeds.streaming.codec import MALFORMED, Codec, Fault, Remedy, mid, request
 from indexbeat_feeds.streaming.listings import VendorSymbols
 from indexbeat_feeds.streaming.us_tape import OfficialCloses, is_after_bell, is_us_stock
 
@@ -19,7 +20,6 @@ _SETS_NO_PRICE = frozenset(
 _CLOSING_AUCTION = frozenset({8, 19})
 _SPECIAL = _SETS_NO_PRICE | _CLOSING_AUCTION
 _CHANNELS = {"trades": "T", "seconds": "A", "minutes": "AM"}
-_LATE_MS = 1000  # a report takes milliseconds to reach the tape
 _LISTING_VENUES = {1: "XASE", 10: "XNYS", 11: "ARCX", 12: "XNAS", 15: "IEXG", 19: "BATS"}
 _TAPES = {1: "A", 2: "B", 3: "C"}
 _FAULTS = {
@@ -46,15 +46,13 @@ class MassiveCodec(Codec):
         self.has_pairs = options.market == "forex"
         self.has_instruments = not self.has_pairs
         self._channel = "C" if self.has_pairs else _CHANNELS[options.channel]
-        self._has_reports = False
 
     def decode(self, frame: bytes | str) -> None:
-        """Only a frame that has off-exchange reports is searched for late ones.
-
-        Of a trade's keys only `trfi` and `trft` have an f, and a letter is found far faster than a word.
-        """
-        self._has_reports = "f" in frame if isinstance(frame, str) else b"f" in frame
-        super().decode(frame)
+        """Nearly every frame is all trades. Any other is read message by message."""
+        if (trades := only_trades(frame)) is None:
+            super().decode(frame)
+        else:
+            self._read_trades(trades)
 
     def follow(self, listings: VendorSymbols) -> None:
         """A look-up among all the symbols would cost more than the rest of a trade's decoding.
@@ -74,39 +72,56 @@ class MassiveCodec(Codec):
         }
 
     def _read(self, messages: Iterator[Any]) -> None:
-        # Every trade of the tape passes here, so `Columns.add` is written out.
-        trades, find_id, is_plain = self.batch.trades, self._exceptions.get, _SPECIAL.isdisjoint
-        add_id, add_price, add_time = trades.ids.append, trades.prices.append, trades.times.append
-        has_reports = self._has_reports
         for message in messages:
-            if message["ev"] != "T":
-                self._read_other(message)
-            elif type(name := find_id(symbol := message["sym"], symbol)) is not str:
-                self.batch.skipped["not_subscribed"] += 1
-            elif "c" in message and not is_plain(message["c"] or ()):
-                self._read_special_trade(name, message)
-            elif (price := message["p"]) is True:
-                raise TypeError("a price must be a number")
+            if message["ev"] == "T":
+                self._read_trades([as_trade(message)])
             else:
-                add_time(_own_time(message) if has_reports and "trft" in message else message["t"])
-                add_price(price)
-                add_id(name)
+                self._read_other(message)
 
-    def _read_special_trade(self, name: str, trade: Any) -> None:
-        self.batch.alive.add(name)
-        instrument, corrected = self.listings.instruments.get(name), _CORRECTED_CLOSE in trade["c"]
-        is_close = corrected or _OFFICIAL_CLOSE in trade["c"]
-        if is_auction := _SETS_NO_PRICE.isdisjoint(trade["c"]):
-            self.batch.trades.add(name, trade["p"], trade["t"])
+    def _read_trades(self, trades: list[MassiveTrade]) -> None:
+        # Every trade of the tape passes here, so an ordinary one costs no call of ours.
+        exceptions, is_plain = self._exceptions, _SPECIAL.isdisjoint
+        kept = [
+            one
+            for one in trades
+            if (one.reported_ms is None and one.symbol not in exceptions and is_plain(one.conditions or ()))
+            or self._sets_price(one)
+        ]
+        self.batch.trades.extend(
+            [one.symbol for one in kept], [one.price for one in kept], [one.time_ms for one in kept]
+        )
+
+    def _sets_price(self, trade: MassiveTrade) -> bool:
+        """If so, the trade is given the book's id and its own time."""
+        if (name := self._exceptions.get(trade.symbol, trade.symbol)) is None:
+            self.batch.skipped["not_subscribed"] += 1
+            return False
+        trade.symbol = name
+        if not trade.conditions or _SPECIAL.isdisjoint(trade.conditions):
+            if trade.reported_ms is not None:
+                trade.time_ms = trade.own_time_ms()
+            return True
+        try:
+            return self._read_special_trade(trade, trade.conditions)
+        except MALFORMED:
+            self.batch.skipped["malformed"] += 1
+            return False
+
+    def _read_special_trade(self, trade: MassiveTrade, conditions: tuple[int, ...]) -> bool:
+        """Whether it is an auction's, which sets a price."""
+        self.batch.alive.add(trade.symbol)
+        corrected, is_auction = _CORRECTED_CLOSE in conditions, _SETS_NO_PRICE.isdisjoint(conditions)
+        is_close = corrected or _OFFICIAL_CLOSE in conditions
+        instrument = self.listings.instruments.get(trade.symbol) if is_close or is_auction else None
         if instrument and (
-            is_close
-            or (is_auction and is_after_bell(self.listings.outlook, instrument, trade["t"] * MILLISECOND))
+            is_close or is_after_bell(self.listings.outlook, instrument, trade.time_ms * MILLISECOND)
         ):
             self._closes.report(
-                instrument, trade["x"], _TAPES.get(trade.get("z")), trade["p"], trade["t"], corrected
+                instrument, trade.venue, _TAPES.get(trade.tape), trade.price, trade.time_ms, corrected
             )
         elif not is_auction:
             self.batch.skipped["condition"] += 1
+        return is_auction
 
     def _read_other(self, message: Any) -> None:
         if message["ev"] == "status":
@@ -127,10 +142,3 @@ class MassiveCodec(Codec):
         elif status != "success":
             meaning, remedy = _FAULTS.get(status, ("reports an error", Remedy.CARRY_ON))
             self.faults.append(Fault(f"Massive {meaning} ({status}: {text})", remedy))
-
-
-def _own_time(trade: Any) -> Any:
-    """A late report has the tape's time, and maybe no condition. At its own, it replaces no newer trade."""
-    on_tape, reported = trade["t"], trade["trft"] or trade["t"]
-    traded = min(reported, trade.get("pt") or reported)
-    return traded if on_tape - traded > _LATE_MS else on_tape

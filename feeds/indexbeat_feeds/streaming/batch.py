@@ -1,5 +1,6 @@
 """Decoded ticks, gathered so that the intake is called once for many frames."""
 
+import struct
 from array import array
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -25,6 +26,12 @@ class TickColumns:
         self.times.append(time)
         self.prices.append(price)
         self.ids.append(name)
+
+    def extend(self, names: list[str], prices: list[float], times: list[int]) -> None:
+        """For numbers whose types are checked. `struct` packs them several times faster than an array."""
+        self.times.frombytes(struct.pack(f"{len(times)}q", *times))
+        self.prices.frombytes(struct.pack(f"{len(prices)}d", *prices))
+        self.ids += names
 
     def drop_unfinished(self) -> None:
         """An id is added last, so this undoes a tick that was refused halfway."""

@@ -77,7 +77,8 @@ class SymbolTable(dict[str, int]):
     def lines(self, numbers: NDArray[np.int32]) -> bytes:
         """Copied from one block of memory, since the names themselves lie all over it."""
         if len(self._lines) < len(self):
-            self._lines = np.array([f"{name}\n".encode() for name in list(self)])
+            added = self.names[len(self._lines) : len(self)].tolist()
+            self._lines = np.append(self._lines, [f"{name}\n".encode() for name in added])
         return self._lines.take(numbers).tobytes().replace(b"\0", b"")[:-1]
 
     def numbered(self, names: Sequence[str]) -> NumberedSymbols:

@@ -9,12 +9,12 @@ from indexbeat.intraday.guard.rows import ROW, Rows
 from indexbeat.model.fx import is_pair
 from indexbeat.model.instrument import Instrument
 from indexbeat.model.ticks import TickKind, Ticks
-from indexbeat.numeric.symbols import SymbolTable
+from indexbeat.numeric.symbols import NumberedSymbols, SymbolTable
 
 UNKNOWN = -1
 PAIR = -1  # in place of an exchange
 MAX_PAIRS = 4096
-_TABLE_SPREAD = 16  # so that few symbols share their low bits
+_TABLE_SPREAD = 4  # so that few symbols share their low bits
 _NO_HASH = -1  # Python never gives it
 _TICK_FIELDS = ("kind", "day", "time_ns", "digits", "decimals")
 
@@ -27,7 +27,8 @@ class KnownSymbols:
         self._table = SymbolTable()
         self._pairs: set[str] = set()
         self._currencies = {"USD", "EUR"}
-        self._by_hash = np.full(1, UNKNOWN, np.int32)  # by a hash's low bits: one of the slots that have them
+        # By some bits of a hash: one of the slots that have them. The second has those that the first lost.
+        self._by_hash = self._by_other_bits = np.full(1, UNKNOWN, np.int32)
         self._hashes = np.array([_NO_HASH], np.int64)  # by slot, then one for UNKNOWN
         self.exchanges: list[str] = []
         self.exchange_of: NDArray[np.intp] = np.empty(0, np.intp)  # by slot
@@ -50,20 +51,23 @@ class KnownSymbols:
             np.intp,
         )
         self._hashes = np.array([*map(hash, self._table), _NO_HASH], np.int64)
-        self._by_hash = np.full(_TABLE_SPREAD << len(slots).bit_length(), UNKNOWN, np.int32)
-        self._by_hash[self._hashes[slots] & (len(self._by_hash) - 1)] = slots
+        self._by_hash = _by_low_bits(self._hashes[slots], slots)
+        lost = slots[_found(self._by_hash, self._hashes[slots]) != slots]
+        self._by_other_bits = _by_low_bits(self._hashes[lost] >> 32, lost)
 
     def slots(self, symbols: Sequence[str]) -> NDArray[np.intp]:
         """By their 64-bit hashes, in bulk: a dictionary this large misses the cache at every look-up."""
         hashes = np.fromiter(map(hash, symbols), np.int64, len(symbols))
-        slots = self._by_hash.take(hashes & (len(self._by_hash) - 1)).astype(np.intp)
+        slots = _found(self._by_hash, hashes)
         if len(missed := np.flatnonzero(self._hashes.take(slots) != hashes)):
+            slots[missed] = _found(self._by_other_bits, hashes[missed] >> 32)
+            missed = missed[self._hashes.take(slots[missed]) != hashes[missed]]
             slots[missed] = [self.slot(symbols[at]) for at in missed.tolist()]
         return slots
 
     def ticks(self, rows: Rows) -> Ticks:
         columns = (np.ascontiguousarray(rows[name]) for name in _TICK_FIELDS)
-        return Ticks(self.names.take(rows["slot"]).tolist(), *columns)
+        return Ticks(NumberedSymbols(self._table, rows["slot"].copy()), *columns)
 
     def rows(self, ticks: Ticks) -> Rows:
         """The prices among accepted ticks, of the symbols that are known."""
@@ -83,3 +87,13 @@ class KnownSymbols:
             self._pairs.add(symbol)
             self.exchange_of = np.append(self.exchange_of, PAIR)
         return self._table[symbol] if symbol in self._instruments or symbol in self._pairs else UNKNOWN
+
+
+def _by_low_bits(hashes: NDArray[np.int64], slots: NDArray[np.int32]) -> NDArray[np.int32]:
+    table = np.full(_TABLE_SPREAD << len(slots).bit_length(), UNKNOWN, np.int32)
+    table[hashes & (len(table) - 1)] = slots
+    return table
+
+
+def _found(table: NDArray[np.int32], hashes: NDArray[np.int64]) -> NDArray[np.intp]:
+    return table.take(hashes & (len(table) - 1)).astype(np.intp)

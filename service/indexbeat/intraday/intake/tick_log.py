@@ -19,8 +19,10 @@ class TickLog:
         self.has_lost_ticks = False
 
     async def write(self, ticks: Ticks, now_ns: int) -> None:
-        self._written = await self._stream.add(ticks, now_ns)
-        if len(self._own) < _MOST_UNREAD:
+        before, self._written = await self._stream.append(ticks, now_ns)
+        if before == self._read:  # nobody else wrote meanwhile, so there is nothing to read back
+            self._read = self._written
+        elif len(self._own) < _MOST_UNREAD:
             self._own.add(self._written)
 
     async def others(self) -> AsyncIterator[Ticks]:

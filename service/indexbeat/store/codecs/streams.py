@@ -14,6 +14,7 @@ import orjson
 
 from indexbeat.model.levels import BatchHeader, Level, LevelBatch, Status
 from indexbeat.model.ticks import Ticks
+from indexbeat.numeric.symbols import as_lines
 from indexbeat.store.codecs.packing import pack, unpack
 
 TICK_COLUMNS = ("u1", "<i4", "<i8", "<i8", "u1")
@@ -60,7 +61,7 @@ def encode_ticks(ticks: Ticks) -> bytes:
         column.astype(kind, copy=False).tobytes()
         for column, kind in zip(ticks.columns(), TICK_COLUMNS, strict=True)
     ]
-    return pack(len(ticks), ["\n".join(ticks.symbols).encode(), *columns])
+    return pack(len(ticks), [as_lines(ticks.symbols), *columns])
 
 
 def decode_ticks(body: bytes) -> Ticks:

@@ -11,7 +11,13 @@ from indexbeat.model.times import MILLISECOND
 from indexbeat.store.codecs.streams import StreamPosition, encode_ticks
 from indexbeat.store.redis.streams import APPEND, Stream
 
-_ADD = APPEND + "return append(ARGV[1], ARGV[2], ARGV[3])"
+_ADD = (
+    APPEND
+    + """
+local before = redis.call('HGET', KEYS[3], 'last') or '0-0'
+return {before, append(ARGV[1], ARGV[2], ARGV[3])}
+"""
+)
 
 _SAVE = """
 if redis.call('HGET', KEYS[1], 'epoch') ~= ARGV[1] then return end
@@ -32,11 +38,15 @@ class PricesCheckpoint:
 
 class TickStream(Stream):
     async def add(self, ticks: Ticks, now_ns: int) -> StreamPosition:
+        return (await self.append(ticks, now_ns))[1]
+
+    async def append(self, ticks: Ticks, now_ns: int) -> tuple[StreamPosition, StreamPosition]:
+        """The position of the batch before it, and its own."""
         now_ms = -(-now_ns // MILLISECOND)
-        added = await self._connection.script(
+        before, added = await self._connection.script(
             _ADD, self._keys, now_ms, encode_ticks(ticks), self._limit_bytes
         )
-        return StreamPosition.parse(added)
+        return StreamPosition.parse(before), StreamPosition.parse(added)
 
     async def save_checkpoint(self, checkpoint: PricesCheckpoint) -> None:
         order = f"{checkpoint.position.ms:016d}-{checkpoint.position.serial:010d}"
