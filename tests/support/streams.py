@@ -27,9 +27,9 @@ def serving(folder, redis_url, more=("GROSS",), time=OPEN, **options):
     return running(write_book(folder, {"two": FAMILY + indices}, settings), redis_url, time)
 
 
-async def make_key(service, name, roles=("read",), indices=None):
+async def make_key(service, name, roles=("read",), indices=None, **terms):
     keys = service.roles.keys
-    key = keys.create(name, set(map(Role, roles)), indices, service.clock.now_ns(), "test")
+    key = keys.create(name, set(map(Role, roles)), indices, service.clock.now_ns(), "test", **terms)
     await keys.refresh()
     return key
 

@@ -60,14 +60,15 @@ class _Scopes:
         if (scope := known.scopes.get((licence, day))) is not None:
             return scope
         async with self._turn:
-            if (scope := known.scopes.get((licence, day))) is not None:
-                return scope
             known.members = members = known.members or await self._present_and_coming()
+            # West of Greenwich a last day runs on past midnight UTC.
+            since, scope = utc_day(service.clock.now_ns()) - ONE_DAY, known.scopes.get((licence, None))
             if day and (past := await asyncio.to_thread(members_by_family, service.ledger, day)):
                 members = {name: [*members.get(name, ()), *past.get(name, ())] for name in {*members, *past}}
-            # West of Greenwich a last day runs on past midnight UTC.
-            since = min(day or date.max, utc_day(service.clock.now_ns()) - ONE_DAY)
-            scope = await asyncio.to_thread(_scope, catalogue, members, licence, since)
+                scope = await asyncio.to_thread(_scope, catalogue, members, licence, min(day, since))
+            elif scope is None:
+                scope = await asyncio.to_thread(_scope, catalogue, members, licence, since)
+                known.scopes[licence, None] = scope
             for oldest in list(known.scopes)[:-_MOST_KEPT]:
                 del known.scopes[oldest]
             known.scopes[licence, day] = scope
@@ -84,7 +85,10 @@ class _Scopes:
 def _scope(catalogue: Catalogue, members: _Members, licence: frozenset[str], since: date) -> frozenset[str]:
     """Blocking."""
     families = {name: one for name, one in catalogue.definitions.families.items() if one.indices_on(since)}
-    currencies = _currencies(catalogue)
+    currencies, actions = _currencies(catalogue), defaultdict(list)
+    for action in catalogue.outlook.actions:
+        for name in filter(None, (action.instrument, action.other)):
+            actions[name].append(action)
     # What no basket is known to hold may be a member of any family that has yet to start.
     unplaced = catalogue.outlook.wanted.difference(*(one for all_ in members.values() for one in all_))
 
@@ -93,10 +97,9 @@ def _scope(catalogue: Catalogue, members: _Members, licence: frozenset[str], sin
         held = set(family_kind(family).possible_members(family, catalogue.instruments))
         held.update(*members.get(name, [unplaced]))
         money = {index.currency for index in family.indices}
-        for action in catalogue.outlook.actions:
-            if action.instrument in held or action.other in held:
-                held.update(filter(None, (action.instrument, action.other)))
-                money.update(filter(None, [action.currency]))
+        for action in [one for member in actions.keys() & held for one in actions[member]]:
+            held.update(filter(None, (action.instrument, action.other)))
+            money.update(filter(None, [action.currency]))
         money.update(filter(None, map(currencies.get, held)))
         money.update(one.removeprefix(CASH_PREFIX) for one in held.difference(currencies) if is_cash(one))
         return held | conversion_pairs(set(map(major, money)))

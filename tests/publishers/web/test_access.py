@@ -13,6 +13,7 @@ from tests.support.service import running
 from tests.support.streams import OPEN, at, bearer, make_key, revoke, serving
 
 OPEN_PATHS = {"/healthz", "/readyz", "/openapi.json"}
+CUSTOMERS_METRICS = {f"indexbeat_{name}" for name in ("ready", "redis_up", "closer_up", "in_hours")}
 REQUESTS = {
     "/v1/stream": ({"op": "auth"}, "key", {"op": "subscribe", "indices": ["SECRET"]}),
     "/indices": ({"action": "auth"}, "params", {"action": "subscribe", "params": "V.I:SECRET"}),
@@ -47,10 +48,11 @@ async def service(tmp_path, redis_url):
 
 
 async def test_only_the_open_routes_answer_without_a_valid_key(service):
+    expired = await make_key(service, "expired", Role, expires_ns=1)
     revoked = await make_key(service, "gone", Role)
     await revoke(service, "gone")  # the last key: that must not open the service
     for route in all_routes():
-        for key in (None, "ib_wrong", revoked):
+        for key in (None, "ib_wrong", revoked, expired):
             for method in methods(route):
                 status, text = await answer(service, route, key, method)
                 assert (status == 401) != is_open(route), (method, route.path)
@@ -92,10 +94,11 @@ async def test_no_route_shows_or_changes_an_unlicensed_index(service):
 async def test_a_websocket_gives_nothing_without_a_licensed_key_that_can_read(service, route):
     feed, limited = await make_key(service, "feed", ["feed"]), await make_key(service, "two", indices=["TWO"])
     url, (auth, field, subscribe) = f"ws{service.url[4:]}{route.path}", REQUESTS[route.path]
-    for key, status in (("ib_wrong", 401), (feed, 403)):
+    expired = await make_key(service, "expired", expires_ns=1)
+    for key, status in (("ib_wrong", 401), (expired, 401), (feed, 403)):
         with pytest.raises(InvalidStatus, match=str(status)):
             await connect(url, additional_headers=bearer(key))
-    for key in (None, "ib_wrong", feed):
+    for key in (None, "ib_wrong", expired, feed):
         async with connect(url) as socket:
             await socket.send(json.dumps({**auth, field: key} if key else subscribe))
             await socket.wait_closed()
@@ -115,7 +118,10 @@ async def test_with_no_keys_a_foreign_host_or_origin_is_refused_everywhere(servi
 
 async def test_a_process_with_no_publisher_guards_its_metrics(service, tmp_path, redis_url):
     reader, feed = await make_key(service, "reader"), await make_key(service, "feed", ["feed"])
+    customer = await make_key(service, "customer", indices=["TWO"])
     async with running(tmp_path, redis_url, OPEN, roles="feed") as other:
+        async with other.http.get("/metrics", headers=bearer(customer)) as response:
+            assert set(re.findall(r"^\w+", await response.text(), re.M)) == CUSTOMERS_METRICS
         for path, key, status in [
             ("/metrics", None, 401),
             ("/metrics", feed, 403),

@@ -37,3 +37,4 @@ class Retention(Section):
     ticks_mb: float = Field(128, gt=0)
     archive_days: int = Field(400, ge=0)
     audit_days: int = Field(1830, ge=1, le=36_500)  # five years
+    ledger_gb: float | None = Field(None, gt=0, le=1e9)  # the room that the ledger has, if we cannot see it

@@ -10,6 +10,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from indexbeat.audit.archiver import Archiver
+from indexbeat.audit.disk_watch import watch_disk
 from indexbeat.cli.deployment import Deployment
 from indexbeat.cli.serving.children import STARTED, keep_house, run_as_child, tell, watch_over
 from indexbeat.errors import BookError
@@ -38,6 +39,7 @@ async def run_closer(
 
     async with asyncio.TaskGroup() as tasks:
         tasks.create_task(Archiver(context).run())
+        tasks.create_task(watch_disk(context))
         if syncs and context.settings.sources:
             from indexbeat.sync.schedule import SyncSchedule
 

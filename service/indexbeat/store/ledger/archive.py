@@ -109,6 +109,16 @@ class Archive:
         )
         return (row.body for row in self._ledger.database.stream(query.order_by(_CHUNKS.last_ms)))
 
+    def bytes_since(self, from_ms: int) -> int:
+        """Of every stream. The database knows a body's length without reading it."""
+        query = select(func.sum(func.length(_PARTS.body)).label("size")).where(
+            _CHUNKS.stream.in_((TICKS, LEVELS, LAST_PRICES)),
+            _CHUNKS.last_ms >= from_ms,
+            _PARTS.stream == _CHUNKS.stream,
+            _PARTS.number == _CHUNKS.number,
+        )
+        return int(self._ledger.rows(query)[0].size or 0)
+
     def horizon(self) -> Horizon:
         events = self._ledger.events([_PRUNED], newest=1)
         return Horizon(**events[0].event.detail) if events else Horizon(0, {})

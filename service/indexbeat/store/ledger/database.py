@@ -1,6 +1,7 @@
 """Connections, transactions and migrations."""
 
 import re
+import shutil
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,7 @@ _WRITERS_LOCK = 0x1DE8BEA7
 _LOCK_WAIT_S = 120
 _ROWS_A_FETCH = 200
 _ROWS_A_STATEMENT = 500
+_SQLITE_PAGES = "pragma_page_count(), pragma_freelist_count(), pragma_page_size()"
 Item = TypeVar("Item")
 
 
@@ -104,6 +106,24 @@ class Database:
                     "script_location", str(Path(__file__).parent / "migrations").replace("%", "%%")
                 )
                 command.upgrade(config, "head")
+
+    def used_bytes(self) -> int:
+        in_sqlite = "SELECT (page_count - freelist_count) * page_size FROM " + _SQLITE_PAGES
+        return self._number(in_sqlite if self._is_sqlite else "SELECT pg_database_size(current_database())")
+
+    def free_bytes(self) -> int | None:
+        """On its disk and within its file. None for a server, whose disk we cannot see."""
+        if not self._is_sqlite:
+            return None
+        within = self._number("SELECT freelist_count * page_size FROM " + _SQLITE_PAGES)
+        try:
+            return within + shutil.disk_usage(self._engine.url.database or ".").free
+        except OSError as error:
+            raise LedgerUnavailable(f"cannot use the ledger at {self.label}: {error.strerror}") from error
+
+    def _number(self, query: str) -> int:
+        with self.reading() as connection:
+            return int(connection.scalar(text(query)))
 
     def close(self) -> None:
         self._engine.dispose()
