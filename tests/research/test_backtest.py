@@ -84,3 +84,13 @@ def test_a_reviews_doubts_and_faults_are_told():
         book_of(own=family("OWN", CAPPED)).backtest()
     with pytest.raises(indexbeat.IndexbeatError, match=r"own\.toml, on 2026-01-02: .*no column 'size'"):
         book_of(own=family("OWN", '{ weight = "size" }')).backtest()
+
+
+def test_a_review_sees_the_weights_that_the_history_has():
+    """It gets there by closing only the days on which something happens."""
+    tested = book_of(own=family("OWN", CAPPED)).backtest()
+    weights = tested.weights("OWN")
+    for outcome in tested._tests["own"].outcomes[1:]:
+        companies, day = outcome.portfolio.companies, str(outcome.review.selection_date)
+        expected = weights.loc[day].reindex(companies.ids, fill_value=0)
+        assert companies.held == pytest.approx(expected.to_numpy(), abs=1e-9)

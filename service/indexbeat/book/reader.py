@@ -140,8 +140,10 @@ def read_files(files: BookFiles) -> Book:
 
 def with_compositions(book: Book, family_id: str, by_day: dict[date, Composition]) -> Book:
     """With these in place of the family's own. They may bring in cash and indices. Raises `BookError`."""
+    before = book.compositions.get(family_id, {})
+    new = (one.members for day, one in by_day.items() if one is not before.get(day))
+    others = every_member(new).difference(book.instruments)
     book = replace(book, compositions={**book.compositions, family_id: by_day})
-    others = every_member(one.members for one in by_day.values()).difference(book.instruments)
     held = book.dependencies.member_indices
     indices = held.get(family_id, frozenset()).union(others.intersection(book.owners))
     if others.issubset(book.listings) and indices == held.get(family_id, frozenset()):

@@ -56,8 +56,9 @@ def with_late_prices(market: Market, fixed: MarketSnapshot, day: date) -> tuple[
 def shares_since(book: Book, counted: Mapping[str, date], day: date) -> dict[str, Fraction]:
     """What one share of each, as counted on its date, is on a later day, through splits and id changes."""
     factors: dict[str, Fraction] = {}
-    holders = {name: [name] for name in counted}  # by their ids as the days go by
-    for action in book.actions_between(min(counted.values(), default=day), day):
+    actions = book.actions_between(min(counted.values(), default=day), day)
+    holders = {name: [name] for name in counted} if actions else {}  # by their ids as the days go by
+    for action in actions:
         if action.type in SPLITS or action.type is ActionType.ID_CHANGE:
             touched = [name for name in holders.get(action.instrument, ()) if counted[name] < action.ex_date]
             factors.update({name: factors.get(name, 1) * action.share_factor for name in touched})

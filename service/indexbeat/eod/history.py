@@ -1,14 +1,16 @@
 """Every family walked through its days, from the book alone."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 
 from indexbeat.book.problems import Problems
 from indexbeat.book.reader import family_path
+from indexbeat.book.schedule.dates import rebalance_days
 from indexbeat.eod.close_day import ClosedDay, close_day
 from indexbeat.eod.timeline import Timeline
 from indexbeat.errors import CalculationError
-from indexbeat.methodology.day import Roll
+from indexbeat.methodology.day import Roll, stays_as_it_is
 from indexbeat.methodology.kinds import family_kind, named_rates
 from indexbeat.model.family import Family
 from indexbeat.model.opening import Opening
@@ -23,13 +25,15 @@ def closed_days(
     through: date | None = None,
     *,
     past_last_close: bool = False,
+    skips_quiet_days: bool = False,
     openings: Mapping[str, Opening] | None = None,
     definition: Callable[[Family], Family] = lambda family: family,
 ) -> Iterator[ClosedDay]:
     """In order of date, then of dependency. A family that fails goes to `problems`, and the rest go on.
 
     Each runs from its start, or from its entry in `openings` (then only those run), to the last close of
-    any of its members, or with `past_last_close` all the way `through`.
+    any of its members, or with `past_last_close` all the way `through`. With `skips_quiet_days`, which is
+    for families that no other holds, a day is left out if nothing changes in the night after it.
     """
     book = timeline.book
     walks = [
@@ -49,6 +53,8 @@ def closed_days(
                 ):
                     raise CalculationError(f"its member {broken} could not be calculated")
                 yield walk.close()
+                if skips_quiet_days and through:
+                    walk.skip_quiet_days(through)
                 walk.ended = not walk.family.indices_on(walk.day) or not (
                     past_last_close or walk.has_prices()
                 )
@@ -105,6 +111,20 @@ class _FamilyHistory:
         timeline.note_closes(self.day, closed.levels)
         self.day = timeline.day_after(family, self.day)
         return closed
+
+    def skip_quiet_days(self, through: date) -> None:
+        """On to the next close that an action or a rebalance follows, or else to the last."""
+        last, family, book = self._last, self.family, self.timeline.market_of(self.family).book
+        if not last or not isinstance(last.night, Roll):
+            return
+        eves = [action.ex_date - ONE_DAY for action in book.actions_between(self.day, through)[:1]]
+        if (end := min([through, *eves])) <= self.day:
+            return
+        end = min([end, *rebalance_days(book, family, self.day, end)])
+        day = book.calendars[family.calendar].before(end + ONE_DAY)
+        if day > self.day and not family.changes and stays_as_it_is(family, last.night.opening, day):
+            night = replace(last.night, opening=replace(last.night.opening, day=day))
+            self.day, self._last = day, replace(last, night=night)
 
     def has_prices(self) -> bool:
         """Whether a present or coming member has a close on or after the next day."""

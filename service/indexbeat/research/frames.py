@@ -63,7 +63,7 @@ class FrameGrid(CellGrid):
         numbers = self._frame.iloc[:, list(columns)]
         if not all(kind in (np.float64, np.int64) for kind in numbers.dtypes):
             return None
-        return DatedFloats(_texts(self._frame.iloc[:, date_at]), numbers.to_numpy(np.float64))
+        return DatedFloats(_texts(self._frame.iloc[:, date_at]), np.ascontiguousarray(numbers, np.float64))
 
     @property
     def _as_text(self) -> TextGrid:

@@ -65,7 +65,10 @@ def _closed_day(book: Book, market: Market, family: Family, day: date) -> Closed
     timeline.book = replace(book, families={family.id: single})
     since = _last_settled(book, family, day)
     openings = {family.id: _holding(timeline, single, since)} if since > family.start_date else None
-    last = deque(closed_days(timeline, problems, day, past_last_close=True, openings=openings), maxlen=1)
+    days = closed_days(
+        timeline, problems, day, past_last_close=True, skips_quiet_days=True, openings=openings
+    )
+    last = deque(days, maxlen=1)
     problems.raise_errors()
     return last[0]
 

@@ -1,5 +1,6 @@
 """Closes and fixings that are too old to select by."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -17,10 +18,11 @@ def old_closes(ids: Ids, names: Sequence[str]) -> dict[str, date]:
     """The last close of each that has had none, under any of its ids, in its exchange's latest sessions."""
     book, last_closes = ids.book, dict[str, date]()
     waiting: dict[str, list[tuple[str, Alias]]] = defaultdict(list)  # by the id that a close may have
-    for name in names:
+    for name in set(names).difference(book.closes.packed(ids.day)[0]):
         for alias in ids.aliases(name):
             waiting[alias.name].append((name, alias))
-    for day in reversed([day for day in book.closes.days if day <= ids.day]):
+    days = book.closes.days
+    for day in reversed(days[: bisect_right(days, ids.day)]):
         if not waiting:
             break
         for line in waiting.keys() & book.closes.packed(day)[0]:
