@@ -80,7 +80,9 @@ def test_it_runs_in_a_users_own_project(source, tmp_path, monkeypatch):
         == "user user"
     )
 
-    with started("demo", program=scripts / "indexbeat", log=tmp_path / "log", cwd=project) as demo:
+    with started(
+        "demo", "--sessions", 2, program=scripts / "indexbeat", log=tmp_path / "log", cwd=project
+    ) as demo:
         wait_for(lambda: demo.request("/v1/levels/HAPYUTR")[1].get("status") == "live")
         assert demo.request("/")[0] == 200
 

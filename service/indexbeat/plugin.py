@@ -7,6 +7,7 @@ from indexbeat.model.actions import ActionType
 from indexbeat.model.alert import Alert
 from indexbeat.model.instrument import Instrument
 from indexbeat.model.levels import Level, Status
+from indexbeat.model.ranges import DayRange
 from indexbeat.model.section import Section
 from indexbeat.model.ticks import TickKind
 from indexbeat.runtime.context import Context
@@ -26,6 +27,7 @@ __all__ = [
     "ActionType",
     "Alert",
     "Context",
+    "DayRange",
     "Feed",
     "FeedContext",
     "IndexbeatError",

@@ -113,6 +113,8 @@ def test_the_demo_serves_the_guidelines_and_two_strategies_live_and_moving_and_c
         assert {name: one["status"] for name, one in first.items()} == dict.fromkeys(SHOWN, "live")
         assert {parse_time(one["time"]) % (15 * SECOND) for one in first.values()} == {0}
         assert demo.request("/v1/indices/HAPYUTR")[1]["simulated"] is True
+        for index in SIXTEEN:
+            assert len(demo.request(f"/v1/levels/{index}/closes")[1]["levels"]) >= 252, index
         assert "SIMULATED" in demo.log.read_text()
         demo.process.send_signal(signal.SIGINT)
         assert demo.process.wait(60) == 0

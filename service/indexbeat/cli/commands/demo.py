@@ -19,8 +19,8 @@ from indexbeat.runtime.listening import listen
 from indexbeat.runtime.logs import configure_logs
 from indexbeat.sample.book import sample_files
 
-# Each session is closed before the first level, so the market is small.
-_SESSIONS, _ONE_IN = 254, 10
+_A_YEAR = 254  # sessions, which on any day reach back past New Year
+_ONE_IN = 10  # of the members, since each session is closed before the first level
 _BANNER = """\
 The guidelines' indices are live on a SIMULATED market and clock.
 Members and prices are made up: these are not the official levels.
@@ -35,6 +35,9 @@ Ctrl-C stops the demo and removes its files."""
 def command(
     port: Port = None,
     speed: Annotated[float, typer.Option(min=0.1, max=1000, help="Times real time.")] = 1,
+    sessions: Annotated[
+        int, typer.Option(min=2, max=1300, help="Of past closes. Fewer start sooner.")
+    ] = _A_YEAR,
 ) -> None:
     """Serve the guidelines' indices on a simulated market and clock, which run at any hour.
 
@@ -45,10 +48,10 @@ def command(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the folder is removed
     configure_logs()
     port = choose_port(port, Settings())
-    print("Making a simulated market, and closing a year of it...", file=sys.stderr)
+    print(f"Making a simulated market, and closing its last {sessions} sessions...", file=sys.stderr)
     day = demo_day(utc_day(time.time_ns()))
     with tempfile.TemporaryDirectory(prefix="indexbeat-demo-") as folder:
-        write_book(Path(folder), sample_files(day, _SESSIONS, _ONE_IN))
+        write_book(Path(folder), sample_files(day, sessions, _ONE_IN))
         show = DemoRun(day, lambda url: print(_BANNER.format(url=url), flush=True))
         serve(Deployment.of(Path(folder), port=port), show.simulation(speed), show.on_ready)
 
