@@ -123,3 +123,13 @@ async def test_an_override_is_named_until_a_feed_replaces_it(tmp_path, redis_url
         )
         explained = await explain_time(recorded, ledger, "TWO", "two", parse_time(at(15)))
         assert explained["members"][0]["source"] == f"override at {OPEN}"
+
+
+async def test_a_close_that_an_operator_set_says_so(tmp_path, redis_url):
+    async with running(write_book(tmp_path, {"two": HOURLY}), redis_url, MONDAY_NIGHT) as service:
+        await trade(service, 3, A=101, B=50)
+        await service.advance_to("2026-03-03T21:10:00Z")
+        await service.post("/v1/prices/A/override", {"price": "102", "reason": "The auction"})
+        await past_the_close(service, 3)
+        members = (await service.get("/v1/indices/TWO/members?date=2026-03-03"))["members"]
+        assert [member["source"].endswith("as overridden") for member in members] == [True, False]

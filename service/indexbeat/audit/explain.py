@@ -46,7 +46,7 @@ def explain_close(ledger: Ledger, index: str, family: str, day: date, revision: 
         raise IndexbeatError(f"the ledger lacks the inputs of {index} on {day}: {cause}")
     [closing], run = closings, ledger.run(closings[0].run)
     inputs = DayBaskets(ledger, day, [family], blobs).at_close(index, closing)
-    sources = {member: closing_source(closing, inputs, member) for member in inputs.stored.opening.members()}
+    sources = closing_sources(ledger, closing, inputs)
     pairs = {
         pair: closing.fallbacks.get(pair) or f"fixing{_delivery(closing, pair)}"
         for pair in inputs.marks.quotes
@@ -149,7 +149,18 @@ def _closing_times(ledger: Ledger, closing: StoredClosing) -> dict[str, int | No
     return {}
 
 
-def closing_source(closing: StoredClosing, inputs: LevelInputs, member: str) -> str:
+def closing_sources(ledger: Ledger, closing: StoredClosing, inputs: LevelInputs) -> dict[str, str]:
+    """By member, in words. An override reaches a close as a feed's price does."""
+    overrides, sources = DayOverrides(ledger, closing.day), {}
+    for member in inputs.stored.opening.members():
+        sources[member] = _closing_source(closing, inputs, member)
+        is_ticked = closing.sources.get(member) in (PriceSource.FEED, PriceSource.LAST_TRADE)
+        if is_ticked and overrides.has(member, Fraction(inputs.marks.prices[member], PRICE_SCALE)):
+            sources[member] += ", as overridden"
+    return sources
+
+
+def _closing_source(closing: StoredClosing, inputs: LevelInputs, member: str) -> str:
     exchange = closing.inputs.listings[member].exchange
     if exchange in (CASH, INDEX):
         return "cash" if exchange == CASH else "index close"

@@ -16,8 +16,12 @@ class DayOverrides:
             if (detail := stored.event.detail)["date"] == day.isoformat():
                 self._orders[stored.event.subject].append((Fraction(detail["price"]), stored.run.time_ns))
 
+    def has(self, member: str, price: Fraction, priced_ns: int = 0) -> bool:
+        """Whether an order set that price. A tick that is later than the order is a feed's."""
+        return any(
+            price == given and priced_ns <= given_ns for given, given_ns in self._orders.get(member, ())
+        )
+
     def source(self, member: str, price: Fraction, source: str, priced_ns: int | None) -> str:
-        """`source`, unless an order set that price. A tick that is later than the order is a feed's."""
-        orders = self._orders.get(member, ())
-        is_set = priced_ns and any(price == given and priced_ns <= given_ns for given, given_ns in orders)
-        return "override" if is_set else source
+        """Of an intraday price: `source`, unless an order set it."""
+        return "override" if priced_ns and self.has(member, price, priced_ns) else source

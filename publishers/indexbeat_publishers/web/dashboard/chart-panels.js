@@ -52,10 +52,10 @@ export class IntradayPanel {
     const { id, level } = this.#quote;
     const streamedBefore = new Set(this.#levels);
     let stored = [];
-    for (let next = path`/v1/levels/${id}/intraday?date=${level.date}`; next;) {
-      const answer = await get(`.${next}`);
+    for (let query = path`date=${level.date}`; query; ) {
+      const answer = await get(path`v1/levels/${id}/intraday?` + query);
       stored = stored.concat(answer.levels).slice(-MOST_POINTS);
-      next = answer.next;
+      query = answer.next?.split("?")[1]; // its path may or may not have a proxy's prefix
     }
     const streamedSince = this.#levels.filter((one) => !streamedBefore.has(one));
     this.#levels = stored;

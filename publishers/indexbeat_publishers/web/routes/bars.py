@@ -8,7 +8,14 @@ from indexbeat.audit.bars import daily_bars, minute_bars
 from indexbeat.audit.replay.recorded import RecordedStreams
 from indexbeat.model.times import time_text, utc_day
 from indexbeat.runtime.access import Grant, Role
-from indexbeat_publishers.web.routes.history import _FORMAT, _after, _days, _encoder, _limit, _published
+from indexbeat_publishers.web.past_requests import (
+    FORMAT_QUERY,
+    page_encoder,
+    published_index,
+    query_after,
+    query_days,
+    query_limit,
+)
 from indexbeat_publishers.web.routes.ranges import PARTIAL, until_read_back
 from indexbeat_publishers.web.routing import Route, Site, next_page, query_date
 from indexbeat_publishers.web.schemas import DATE, NUMBER, TEXT, TIME, Schema, listing, nullable, record
@@ -30,10 +37,10 @@ _DAILY = record(
 
 
 async def _minutes(request: web.Request, site: Site, grant: Grant) -> web.Response:
-    (family, index), service = await _published(request, site, grant), site.service
-    encode, last_day = _encoder(request, "bars", _MINUTE["required"]), site.dispatcher.last.day(index.id)
+    (family, index), service = await published_index(request, site, grant), site.service
+    encode, last_day = page_encoder(request, "bars", _MINUTE["required"]), site.dispatcher.last.day(index.id)
     day = query_date(request, "date") or last_day or utc_day(service.clock.now_ns())
-    page = (_after(request), _limit(request, MOST_BARS), family.on(day).interval_ns)
+    page = (query_after(request), query_limit(request, MOST_BARS), family.on(day).interval_ns)
     async with site.part(history_turns):
         bars, end_ns = await minute_bars(RecordedStreams(service.store, service.ledger), index.id, day, *page)
     following = None
@@ -44,10 +51,10 @@ async def _minutes(request: web.Request, site: Site, grant: Grant) -> web.Respon
 
 async def _daily(request: web.Request, site: Site, grant: Grant) -> web.Response:
     index, encode = (
-        (await _published(request, site, grant))[1].id,
-        _encoder(request, "bars", _DAILY["required"]),
+        (await published_index(request, site, grant))[1].id,
+        page_encoder(request, "bars", _DAILY["required"]),
     )
-    page = (*_days(request), _limit(request, MOST_BARS))
+    page = (*query_days(request), query_limit(request, MOST_BARS))
     await until_read_back(site)
     async with site.part(history_turns):
         unsaved = site.dispatcher.ranges.held(index)
@@ -62,7 +69,7 @@ def _paged(bar: Schema) -> Schema:
 
 _PAGE = {
     "limit": f"At most this many, up to {MOST_BARS}. `next` and the Link header lead to the rest.",
-    **_FORMAT,
+    **FORMAT_QUERY,
 }
 ROUTES = [
     Route(

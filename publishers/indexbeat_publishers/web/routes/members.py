@@ -8,7 +8,7 @@ from typing import Any
 
 from aiohttp import web
 
-from indexbeat.audit.explain import closing_source
+from indexbeat.audit.explain import closing_sources
 from indexbeat.audit.overrides import DayOverrides
 from indexbeat.audit.recomputing import DayBaskets, LevelInputs
 from indexbeat.audit.replay.past_prices import PastPrices
@@ -81,10 +81,11 @@ class _Members:
         if not (close and (closing := ledger.closings([(family, day)], blobs).get((family, day)))):
             return None
         inputs = DayBaskets(ledger, day, [family], blobs).at_close(name, closing)
+        sources = closing_sources(ledger, closing, inputs)
         earlier = ledger.closes(name, day - _LONGEST_BREAK, day - ONE_DAY)
         return self._describe(
             inputs,
-            lambda row: (closing_source(closing, inputs, row.member), None),
+            lambda row: (sources[row.member], None),
             close.time_ns,
             earlier[-1].level if earlier else None,
         )
