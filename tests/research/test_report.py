@@ -63,6 +63,12 @@ def test_a_back_test_cannot_be_shown_as_published(tmp_path):
         two().backtest().report("TWO", tmp_path / "two.html", launch=DAYS[0])
 
 
+def test_a_strategy_shows_its_exposure(tmp_path):
+    book = two({"two": FAMILY, "short": SHORT.replace("-20", "-1")}, closes=CLOSES[:2])
+    assert "Exposure at the close \N{MINUS SIGN}111%" in words(book.report("SHORT", tmp_path / "a.html"))
+    assert "Exposure" not in words(book.report("TWO", tmp_path / "a.html"))
+
+
 def test_groups_look_through_indices_and_take_the_universes_word(tmp_path):
     mix = pd.DataFrame(
         {"family": "mix", "date": DAYS[0], "instrument": ["TWO", "cash:USD"], "shares": [1, 180]}

@@ -42,6 +42,7 @@ class IndexRecord:
     family: Family  # with the terms of the last day
     index: Index
     last_level: str
+    exposure: float | None  # to its basket, at the last close, where its own terms set one
     levels: pd.Series
     weights: pd.DataFrame
     points: pd.DataFrame  # by member, under its latest id
@@ -122,7 +123,7 @@ class _Recorder:
         self._without_actions.note_closes(closed.opening.day, closed.levels)
         if (level := closed.levels.get(self._index.id)) is None:
             return
-        now = Valuation(closed.family, self._index, closed.opening, closed.marks, closed.marks.quotes)
+        now = self._valuation(closed)
         values = now.basket.float_values(now.valuer)
         close = _Close(closed, values.sum() / float(now.basket.divisor), float(self._kind.level(now)))
         if self._last:
@@ -212,6 +213,7 @@ class _Recorder:
             self._last.day.family,
             self._index,
             self._last.day.levels[self._index.id],
+            self._exposure(self._last),
             levels,
             pd.DataFrame(weights[:, was_held], dates, names[was_held]),
             pd.DataFrame(points[:, is_listed], dates, names[is_listed]),
@@ -219,6 +221,14 @@ class _Recorder:
             self._by_day(self._turnover, dates),
             period_starts(dates, ends_a_month=next_day.month != self.days[-1].month),
         )
+
+    def _exposure(self, close: _Close) -> float | None:
+        if self._holder.id not in close.day.opening.terms or not close.level:
+            return None
+        return float(self._kind.sensitivity(self._valuation(close.day))) * close.basket_level / close.level
+
+    def _valuation(self, closed: ClosedDay) -> Valuation:
+        return Valuation(closed.family, self._index, closed.opening, closed.marks, closed.marks.quotes)
 
     @staticmethod
     def _by_day(found: dict[int, float], dates: pd.DatetimeIndex) -> pd.Series:

@@ -19,6 +19,7 @@ from indexbeat.research.factsheet.groups import group_weights
 from indexbeat.research.record import IndexRecord
 
 _LARGEST_MEMBERS = 10
+_FEW_MEMBERS = 100  # with more, most contributions need a third decimal
 _ANNUALISED = ("3 years", "5 years", "10 years")
 _RISK_PERIODS = ("1 year", "3 years", "5 years", measures.SINCE_START)
 _CONTRIBUTION_PERIODS = ("1 month", "year to date", "1 year", measures.SINCE_START)
@@ -54,6 +55,7 @@ def factsheet(
         family=record.family,
         variant=kind_of(record.family, record.index).variant(record.index),
         level=f"{Decimal(record.last_level):,f}",
+        exposure=record.exposure,
         first_day=days[0].date(),
         last_day=days[-1].date(),
         launch=launch,
@@ -121,6 +123,7 @@ def _contributions(record: IndexRecord) -> dict[str, Any]:
     members = members.sort_values(measures.SINCE_START, ascending=False, kind="stable")
     return {
         "periods": list(found),
+        "decimals": 2 if len(members) <= _FEW_MEMBERS else 3,
         "members": list(members.itertuples()),
         "others": list(others.itertuples()),
         "returns": [measures.growth(record.levels[record.period_starts[name] :]) for name in found],
