@@ -222,6 +222,13 @@ groups:
           summary: "Intraday records are not all archived: {{ $labels.kind }}, {{ $value }} open"
           runbook: docs/runbook.md#indexbeatarchiveincomplete
 
+      - alert: IndexbeatDiskFilling
+        expr: max by (kind) (indexbeat_alerts{kind=~"disk_filling"}) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "The ledger is running out of room: {{ $labels.kind }}, {{ $value }} open"
+          runbook: docs/runbook.md#indexbeatdiskfilling
+
       - alert: IndexbeatRedisEvicts
         expr: max by (kind) (indexbeat_alerts{kind=~"redis_evicts"}) > 0
         labels: { severity: warning }

@@ -20,7 +20,7 @@ from indexbeat_publishers.fix.market.entries import EncodedUpdates
 from indexbeat_publishers.fix.metrics import metrics_of
 from indexbeat_publishers.fix.options import FixOptions
 from indexbeat_publishers.fix.session import LOGON_WAIT_S
-from indexbeat_publishers.fix.tls import server_tls
+from indexbeat_publishers.tls import server_tls
 
 _WATCH_S = 1
 _log = logging.getLogger(__name__)

@@ -8,6 +8,7 @@ MODULES = {
     "publishers.fix.market_data": "indexbeat_publishers.fix.market.market_data",
     "publishers.fix.requests": "indexbeat_publishers.fix.market.requests",
     "publishers.fix.subscription": "indexbeat_publishers.fix.market.subscription",
+    "publishers.fix.tls": "indexbeat_publishers.tls",
     "service.book.actions": "indexbeat.book.tables.actions",
     "service.book.calendars": "indexbeat.book.calendars.sessions",
     "service.book.cells": "indexbeat.book.tables.cells",
