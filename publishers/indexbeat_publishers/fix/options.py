@@ -1,13 +1,10 @@
 """The `[publishers.fix]` settings."""
 
-import os
-from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field
 
 from indexbeat.book.settings.file import Settings
-from indexbeat.model.section import Section
 from indexbeat_publishers.fix.admission import COMP_ID
 from indexbeat_publishers.fix.schedule import SessionSchedule
 from indexbeat_publishers.tls import TlsOptions
