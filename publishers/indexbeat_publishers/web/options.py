@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from indexbeat.model.section import Section
 from indexbeat_publishers.tls import TlsOptions
 
 PATH_PREFIX = re.compile(r"(/[\w~%-][\w.~%-]*){1,16}", re.ASCII)
@@ -26,9 +27,7 @@ def _checked_prefix(text: str) -> str:
     return prefix
 
 
-class WebOptions(TlsOptions):
-    cors_origins: tuple[Annotated[str, AfterValidator(_checked_origin)], ...] = ()
-    path_prefix: Annotated[str, AfterValidator(_checked_prefix)] = ""  # that a proxy takes off
+class WebLimits(Section):
     max_body_bytes: int = Field(4 << 20, ge=1024)
     max_request_rate: float | None = Field(None, gt=0)  # HTTP requests a second, for each key
     max_message_bytes: int = Field(1 << 20, ge=1024)
@@ -42,3 +41,8 @@ class WebOptions(TlsOptions):
     read_timeout: float = Field(30, gt=0)  # seconds in which a subscriber that is behind reads nothing
     idle_timeout: float = Field(120, gt=0)  # seconds that an HTTP connection may go without a request
     heartbeat: float = Field(10, gt=0)  # the longest silence, in seconds
+
+
+class WebOptions(TlsOptions, WebLimits):
+    cors_origins: tuple[Annotated[str, AfterValidator(_checked_origin)], ...] = ()
+    path_prefix: Annotated[str, AfterValidator(_checked_prefix)] = ""  # that a proxy takes off
