@@ -3,17 +3,19 @@
 import asyncio
 import logging
 from collections import deque
+from itertools import islice
 
 from pydantic import Field
 
 from indexbeat.book.settings.guard import Delay
 from indexbeat.intraday.adapters import FeedContext
 from indexbeat.intraday.guard.refusals import BAD_INPUT
-from indexbeat.intraday.intake.pushed import PushedTick, parse_tick, push
+from indexbeat.intraday.intake.pushed import MOST_FIELDS, PushedTick, parse_tick, pushing
 from indexbeat.model.alert import Alert
 from indexbeat.model.section import Section
 from indexbeat.model.times import MILLISECOND, MINUTE
 from indexbeat.runtime.retrying import Outage
+from indexbeat.runtime.slices import sliced
 from indexbeat.store.codecs.streams import StreamPosition
 from indexbeat.store.errors import StoreUnavailable
 from indexbeat.store.redis.inbound import Fields, InboundStream
@@ -21,6 +23,7 @@ from indexbeat.store.redis.inbound import Fields, InboundStream
 _WAIT_S = 1
 _RETRY_S = 0.2
 _MOST_NAMED = 10
+_LONGEST_FIELD = 2000  # bytes; cut, it is no symbol, price or time
 _NAMED_FOR_NS = 5 * MINUTE
 _log = logging.getLogger(__name__)
 
@@ -51,7 +54,7 @@ class RedisStreamFeed:
     async def _step(self) -> None:
         """Entries leave the stream only when their ticks are stored, so a crash loses none."""
         if self._unremoved is None and (entries := await self._stream.read(_WAIT_S)):
-            self._take(entries)
+            await self._take(entries)
             self._unremoved = entries[-1][0]
         service = self._context.service
         recent = [alert for at_ns, alert in self._bad if service.clock.now_ns() - at_ns < _NAMED_FOR_NS]
@@ -61,21 +64,25 @@ class RedisStreamFeed:
             await self._stream.remove_through(self._unremoved)
             self._unremoved = None
 
-    def _take(self, entries: list[tuple[StreamPosition, Fields]]) -> None:
+    async def _take(self, entries: list[tuple[StreamPosition, Fields]]) -> None:
         context, now_ns = self._context, self._context.service.clock.now_ns()
 
         def parsed(entry: tuple[StreamPosition, Fields]) -> PushedTick:
             position, fields = entry
-            texts = {
-                key.decode(errors="replace"): text.decode(errors="replace") for key, text in fields.items()
-            }
+            texts = {_text(key): _text(value) for key, value in islice(fields.items(), MOST_FIELDS + 1)}
             # With no time it traded when it was written, which after an outage is not now.
             return parse_tick(texts, min(position.ms * MILLISECOND, now_ns))
 
-        _, refusals = push(context.intake, context.name, entries, parsed, _MOST_NAMED, BAD_INPUT)
+        _, refusals = await sliced(
+            pushing(context.intake, context.name, entries, parsed, _MOST_NAMED, BAD_INPUT)
+        )
         for refusal in refusals:
             message = f"{self._stream.key}, entry {entries[refusal.position][0]}: {refusal.message}"
             self._bad.append((now_ns, Alert("bad_ticks", context.name, message)))
+
+
+def _text(field: bytes) -> str:
+    return field[:_LONGEST_FIELD].decode(errors="replace") + "…" * (len(field) > _LONGEST_FIELD)
 
 
 def create(context: FeedContext) -> RedisStreamFeed:

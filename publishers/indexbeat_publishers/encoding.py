@@ -8,6 +8,7 @@ import orjson
 from indexbeat.model.levels import BatchHeader, Level, LevelBatch, Status, quality
 from indexbeat.model.times import time_text
 from indexbeat.runtime.dispatch.dispatcher import LevelDispatcher
+from indexbeat.runtime.slices import Steps
 
 
 def _tail(status: Status, fresh: float, delayed: bool) -> str:
@@ -15,6 +16,7 @@ def _tail(status: Status, fresh: float, delayed: bool) -> str:
 
 
 _TAILS = [[_tail(*quality(status, fresh)) for fresh in range(256)] for status in Status]
+_ROWS_A_STEP = 1000
 _heads: WeakKeyDictionary[BatchHeader, list[str]] = WeakKeyDictionary()
 
 
@@ -29,31 +31,40 @@ class EncodedBatch:
             ]
         self._heads = _heads[batch.header]
         self._middle = f',"date":"{batch.day}","time":"{time_text(batch.time_ns)}","seq":{batch.seq},"level":'
-        self._all: list[str] | None = None
+        self._first: list[str] = []  # rows from the first on
         self._some: dict[int, str] = {}
 
     def all(self) -> Sequence[str]:
         """By row, including any that failed."""
-        if self._all is None:
-            batch, middle = self.batch, self._middle
-            self._all = [
+        return self._through(len(self.batch.texts))
+
+    def encoding(self) -> Steps[None]:
+        """`all`, a little at a time."""
+        for end in range(_ROWS_A_STEP, len(self.batch.texts), _ROWS_A_STEP):
+            self._through(end)
+            yield
+
+    def _through(self, end: int) -> Sequence[str]:
+        if len(self._first) < end:
+            batch, middle, rows = self.batch, self._middle, slice(len(self._first), end)
+            self._first += [
                 f'{head}{middle}"{text}","currency":"{currency}"{_TAILS[status][fresh]}'
                 if text
                 else f'{head}{middle}null,"currency":"{currency}"{_TAILS[status][fresh]}'
                 for head, text, currency, status, fresh in zip(
-                    self._heads,
-                    batch.texts,
-                    batch.header.currencies,
-                    batch.statuses,
-                    batch.fresh,
+                    self._heads[rows],
+                    batch.texts[rows],
+                    batch.header.currencies[rows],
+                    batch.statuses[rows],
+                    batch.fresh[rows],
                     strict=True,
                 )
             ]
-        return self._all
+        return self._first
 
     def row(self, row: int) -> str:
-        if self._all is not None:
-            return self._all[row]
+        if row < len(self._first):
+            return self._first[row]
         if row not in self._some:
             batch = self.batch
             level, tail = batch.texts[row], _TAILS[batch.statuses[row]][batch.fresh[row]]

@@ -11,6 +11,7 @@ from indexbeat.intraday.adapters import PublisherContext
 from indexbeat.model.times import NEVER, time_text
 from indexbeat.runtime.access import AuditKind, Grant, Role
 from indexbeat.runtime.logs import without_keys
+from indexbeat.runtime.slices import give_way
 from indexbeat.store.errors import LedgerUnavailable, StoredDataError
 from indexbeat.store.ledger.checkpoints import Checkpoints, PublisherCheckpoint, TakenOver
 from indexbeat_publishers.fix.admission import COMP_ID, Admission, Refused
@@ -152,11 +153,12 @@ class FixConnection:
         while self.is_open:
             if not (data := await self._reader.read(_READ_BYTES)):
                 self._session.close(_DISCONNECTED)
+            await give_way()  # a read from a full buffer does not yield
             for event in self._session.receive(data):
                 await self._on_event(event)
                 await self._flush()
+                await give_way()
             await self._flush()
-            await asyncio.sleep(0)  # a read from a full buffer does not yield
 
     async def _keep_time(self) -> None:
         while self.is_open:
@@ -178,12 +180,14 @@ class FixConnection:
                     is_refusal = message.kind is MsgType.MARKET_DATA_REQUEST_REJECT
                     session.outbox.send(message.kind, message.body, keep=is_refusal)
                     self._shared.metrics.sent.labels(message.kind).inc()
+                if self._market_data and self._market_data.is_answering:
+                    await give_way()
                 if time.monotonic() >= turn_ends:
-                    await self._give_way()
+                    await self._hand_over()
                     turn_ends = time.monotonic() + _TURN_S
-            await self._give_way()
+            await self._hand_over()
 
-    async def _give_way(self) -> None:
+    async def _hand_over(self) -> None:
         await self._flush()
         await self._writer.drain()
         await asyncio.sleep(0)

@@ -1,7 +1,9 @@
 """What the routes that feed or operate the service have in common."""
 
 import asyncio
-from collections.abc import Awaitable, Collection, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import AsyncIterator, Awaitable, Collection, Iterable, Mapping
+from contextlib import asynccontextmanager
 from datetime import date
 from decimal import Decimal, InvalidOperation
 from itertools import islice
@@ -12,15 +14,18 @@ from aiohttp import web
 from indexbeat.book.problems import did_you_mean
 from indexbeat.intraday.intake import Intake, Refusal, RefusalReason
 from indexbeat.numeric.exact import MAX_PRICE, PRICE_DECIMALS
+from indexbeat.runtime.access import Grant
 from indexbeat.runtime.http import Problem
+from indexbeat.runtime.slices import in_slices
 from indexbeat.store.errors import StoreUnavailable
-from indexbeat_publishers.web.routing import Site, read_json
+from indexbeat_publishers.web.routing import Site, parsed_json, read_body, read_json
 from indexbeat_publishers.web.schemas import TEXT, Schema, listing, nullable, record
 
 MAX_REASON_LENGTH = 1000
 MOST_REFUSALS_LISTED = 1000
 PRICE_RULE = "must be a number from 0.000001 to 1e12"
 _PATIENCE_S = 5
+_FREED_AT_ONCE = 1000
 _MOST_DIGITS = 26
 _OLDEST = date(1970, 1, 1)
 
@@ -100,7 +105,30 @@ def usable_price(given: object) -> Decimal | None:
 
 
 async def read_list(request: web.Request, example: str) -> list[Any]:
-    if not isinstance(items := await read_json(request), list):
+    return _as_list(await read_json(request), example)
+
+
+def _senders(_: Site) -> defaultdict[tuple[str, str], asyncio.Lock]:
+    return defaultdict(asyncio.Lock)
+
+
+@asynccontextmanager
+async def pushed_list(
+    request: web.Request, site: Site, grant: Grant, example: str
+) -> AsyncIterator[list[Any]]:
+    """A key's lists to one route are read one at a time, so a short one never overtakes a long one."""
+    body = await read_body(request)
+    async with site.part(_senders)[grant.name, request.path]:
+        items = _as_list(await parsed_json(body), example)
+        try:
+            yield items
+        finally:  # even freeing them all at once would hold the loop
+            async for _ in in_slices(range(len(items) // _FREED_AT_ONCE)):
+                del items[-_FREED_AT_ONCE:]
+
+
+def _as_list(items: Any, example: str) -> list[Any]:
+    if not isinstance(items, list):
         raise Problem(400, f"the body must be a list, such as [{example}]")
     return items
 

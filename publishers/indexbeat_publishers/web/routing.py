@@ -1,12 +1,10 @@
 """What a route is, and what its handler is given."""
 
 import asyncio
-import json
 import logging
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from decimal import Decimal
 from typing import Any, TypeVar, cast
 
 import orjson
@@ -15,7 +13,9 @@ from aiohttp import web
 from indexbeat.intraday.adapters import PublisherContext
 from indexbeat.runtime.access import AuditKind, Grant, Role
 from indexbeat.runtime.http import Problem
+from indexbeat.runtime.slices import sliced
 from indexbeat_publishers.encoding import LastTexts
+from indexbeat_publishers.web.large_json import parsing
 from indexbeat_publishers.web.options import PATH_PREFIX, WebOptions
 
 BODY_TIMEOUT_S = 60
@@ -100,19 +100,29 @@ def json_response(body: Any, status: int = 200) -> web.Response:
 
 
 async def read_json(request: web.Request) -> Any:
-    """Numbers with a point come as `Decimal`, so that no digit is lost."""
+    """Numbers with a point come as `Decimal`, so that no digit is lost. See `large_json`."""
+    return await parsed_json(await read_body(request))
+
+
+async def read_body(request: web.Request) -> bytes:
     limit = request.client_max_size
     try:
         if (request.content_length or 0) > limit:
             raise web.HTTPRequestEntityTooLarge(limit, request.content_length or 0)
         async with asyncio.timeout(BODY_TIMEOUT_S):
-            body = await request.read()
-        return json.loads(body, parse_float=Decimal, parse_constant=Decimal)
+            return await request.read()
     except TimeoutError:
         raise Problem(408, f"the body did not arrive within {BODY_TIMEOUT_S} s") from None
     except web.HTTPRequestEntityTooLarge:
         raise Problem(413, f"the body is larger than the limit of {limit} bytes: send it in parts") from None
-    except (ValueError, ArithmeticError, RecursionError, web.RequestPayloadError) as error:
+    except (ValueError, web.RequestPayloadError) as error:
+        raise Problem(400, f"the body is not JSON: {error}") from None
+
+
+async def parsed_json(body: bytes) -> Any:
+    try:
+        return await sliced(parsing(body))
+    except (ValueError, ArithmeticError, RecursionError) as error:
         raise Problem(400, f"the body is not JSON: {error}") from None
 
 

@@ -9,6 +9,7 @@ from indexbeat.intraday.adapters import PublisherContext
 from indexbeat.runtime.access import LOCAL, AuditKind, Grant, Role
 from indexbeat.runtime.authorising import authorise, record_refusal
 from indexbeat.runtime.http import Handler, Problem, serve_http
+from indexbeat.runtime.slices import give_way
 from indexbeat.store.errors import LedgerUnavailable, StoreUnavailable
 from indexbeat_publishers.web.allowance import Allowance
 from indexbeat_publishers.web.gate import rules
@@ -82,6 +83,8 @@ class WebPublisher:
 
         async def guarded(request: web.Request) -> web.StreamResponse:
             try:
+                if role:  # probes and the dashboard's files cost little, and need not queue
+                    await give_way()
                 grant = authorise(request, keys, role, site.options.cors_origins)
                 if rate:
                     self._count_request(grant, rate)

@@ -19,11 +19,13 @@ from indexbeat.runtime.alerts import ANSWER_S
 from indexbeat.runtime.context import Context
 from indexbeat.runtime.dispatch.dispatcher import LevelDispatcher
 from indexbeat.runtime.retrying import Outage
+from indexbeat.runtime.slices import give_way, in_slices
 from indexbeat.store.errors import StoreUnavailable
 
 _POLL_S = 0.25
 _EVICTION_POLL_S = 60
 _POLLS_A_REPORT = 4
+_COUNTED_AT_ONCE = 1000
 _MISSED_BEFORE_UNREADY = 3
 _log = logging.getLogger(__name__)
 
@@ -101,9 +103,14 @@ class Health:
         for kind, count in counts.items():
             metrics.alerts.labels(kind).set(count)
         if self._dispatcher:
-            statuses = self._dispatcher.last.statuses()
+            await give_way()
+            last, statuses = self._dispatcher.last, Counter[str]()
+            indices = list(last.indices())
+            async for at in in_slices(range(0, len(indices), _COUNTED_AT_ONCE)):
+                statuses += last.statuses(indices[at : at + _COUNTED_AT_ONCE])
             for status in map(str, Status):
                 metrics.levels.labels(status).set(statuses[status])
+        await give_way()
         return generate_latest(
             metrics.registry if only is None else metrics.registry.restricted_registry(only)
         )

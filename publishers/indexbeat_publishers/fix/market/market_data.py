@@ -47,7 +47,7 @@ class MarketData:
         self._subscriptions: dict[str, Subscription] = {}
         self._subscribed: dict[str, int] = {}
         self._made_by_repeat: set[str] = set()
-        self._jobs: deque[tuple[Job, int]] = deque()
+        self._jobs: deque[tuple[Job, int, bool]] = deque()
         self._backlog = 0
         self._is_refreshing = False
         self.has_asked_for_ranges = False
@@ -55,6 +55,11 @@ class MarketData:
     @property
     def is_too_far_behind(self) -> bool:
         return self._backlog > self._options.max_backlog and len(self._jobs) > 1
+
+    @property
+    def is_answering(self) -> bool:
+        """What comes next is no update, but a snapshot, a list or a refusal."""
+        return bool(self._jobs) and not self._jobs[0][2]
 
     def on_request(self, body: Record, is_repeat: bool) -> None:
         """`is_repeat` is for one marked PossDupFlag or PossResend."""
@@ -77,12 +82,12 @@ class MarketData:
         """The queue keeps the whole entry alive, so all its levels count against the bound."""
         if self._subscriptions:
             job = self._updates(list(self._subscriptions.values()), encoded)
-            self._queue(job, encoded.size + len(self._subscriptions))
+            self._queue(job, encoded.size + len(self._subscriptions), is_live=True)
 
     def on_ranges(self, changed: Collection[str]) -> None:
         if subscriptions := [one for one in self._subscriptions.values() if one.request.wants_range]:
             job = self._range_updates(subscriptions, changed, self._dispatcher.position)
-            self._queue(job, len(changed) + len(subscriptions))
+            self._queue(job, len(changed) + len(subscriptions), is_live=True)
 
     def follow(self, grant: Grant) -> None:
         """A subscription that an edit of the licence changes is made anew, which drops what it had queued."""
@@ -109,7 +114,7 @@ class MarketData:
 
     def take(self) -> Iterator[Outgoing | None]:
         while self._jobs:
-            job, weight = self._jobs[0]
+            job, weight, _ = self._jobs[0]
             yield from job
             self._jobs.popleft()
             self._backlog -= weight
@@ -168,8 +173,8 @@ class MarketData:
         elif not may_be_unknown:
             raise RequestRefused(None, "no subscription has this MDReqID")
 
-    def _queue(self, job: Job, levels: int) -> None:
-        self._jobs.append((job, _LEAST_WEIGHT + levels))
+    def _queue(self, job: Job, levels: int, is_live: bool = False) -> None:
+        self._jobs.append((job, _LEAST_WEIGHT + levels, is_live))
         self._backlog += _LEAST_WEIGHT + levels
 
     def _updates(self, subscriptions: list[Subscription], encoded: EncodedUpdates) -> Job:

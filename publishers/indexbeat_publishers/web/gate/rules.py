@@ -33,7 +33,7 @@ def parameter_names(routes: Iterable[Route]) -> frozenset[str]:
 
 def check_parameters(request: web.Request, route: Route, ours: frozenset[str]) -> None:
     """An ignored one would give the answer to another question. Others', such as a cache buster, pass."""
-    for name, value in request.query.items():
+    for name, value in dict.fromkeys(request.query.items()):
         if not value or name.lower() not in ours:
             continue
         if name not in route.query and (name, value) != ("format", _only_format(route)):

@@ -14,13 +14,13 @@ from indexbeat.model.levels import Status
 from indexbeat.model.times import time_text
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.http import Problem
+from indexbeat.runtime.slices import in_slices
 from indexbeat.text.wording import some
 from indexbeat_publishers.web import bodies
 from indexbeat_publishers.web.routing import Route, Site, json_response
 from indexbeat_publishers.web.schemas import DATE, TEXT, TIME, Schema, listing, nullable, record
 
 _MOST_FAMILIES = 500
-_FAMILIES_A_TURN = 500
 _STATES = ("held", "blocked", "waiting", "open", "closed", "not started")  # the most urgent first
 
 
@@ -54,13 +54,11 @@ def _progress(site: Site, family: Family, wait: Mapping[str, Any] | None) -> dic
 async def _closing(request: web.Request, site: Site, grant: Grant) -> web.Response:
     site.need_catalogue()
     waits, rows = await _waits(site), []
-    for count, family in enumerate(site.service.catalogue.definitions.families.values(), 1):
+    async for family in in_slices(site.service.catalogue.definitions.families.values()):
         if all(grant.covers(index.id) for index in family.indices):
             row = _progress(site, family, (waits or {}).get(family.id))
             # Reasons name members and prices.
             rows.append({**row, "reason": None, "doubts": []} if grant.is_restricted else row)
-        if count % _FAMILIES_A_TURN == 0:
-            await asyncio.sleep(0)
     rows.sort(key=lambda row: (_STATES.index(row["state"]), row["family"]))
     return json_response({"closer": waits is not None, "count": len(rows), "families": rows[:_MOST_FAMILIES]})
 

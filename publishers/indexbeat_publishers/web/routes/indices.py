@@ -1,6 +1,5 @@
 """Index definitions."""
 
-import asyncio
 from typing import Any
 
 import orjson
@@ -11,10 +10,9 @@ from indexbeat.model.family import Family, Index
 from indexbeat.model.times import SECOND
 from indexbeat.numeric.exact import short_text
 from indexbeat.runtime.access import Grant, Role
+from indexbeat.runtime.slices import in_slices
 from indexbeat_publishers.web.routing import Route, Site, json_response
 from indexbeat_publishers.web.schemas import DATE, NUMBER, TEXT, listing, nullable, record
-
-_INDICES_A_TURN = 1000
 
 
 def definition(family: Family, index: Index, simulated: bool) -> dict[str, Any]:
@@ -58,11 +56,9 @@ async def _one(request: web.Request, site: Site, grant: Grant) -> web.Response:
 async def _all(request: web.Request, site: Site, grant: Grant) -> web.Response:
     site.need_catalogue()
     catalogue, encoded = site.service.catalogue, []
-    for count, (family, index) in enumerate(catalogue.definitions.indices.values(), 1):
+    async for family, index in in_slices(catalogue.definitions.indices.values()):
         if grant.covers(index.id):
             encoded.append(orjson.dumps(definition(family, index, catalogue.outlook.simulated)))
-        if count % _INDICES_A_TURN == 0:
-            await asyncio.sleep(0)
     return web.Response(body=b'{"indices":[%b]}' % b",".join(encoded), content_type="application/json")
 
 

@@ -17,12 +17,14 @@ from indexbeat.methodology.kinds import named_rates
 from indexbeat.model.times import ONE_DAY, utc_day
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.http import Problem
+from indexbeat.runtime.slices import in_slices
 from indexbeat.store.ledger.records import INTEREST_PUSHED, Event
 from indexbeat_publishers.web import bodies
 from indexbeat_publishers.web.routing import Route, Site, json_response
 from indexbeat_publishers.web.schemas import DATE, TEXT, listing
 
 _MOST_RATES = 2000
+_EXAMPLE = '{"date":"2026-03-16","name":"SOFR","percent":4.31}'
 
 
 def _rate(item: Any, names: Collection[str], today: date) -> tuple[str, date, Fraction]:
@@ -41,10 +43,10 @@ def _rate(item: Any, names: Collection[str], today: date) -> tuple[str, date, Fr
     raise bodies.RefusedItem(RefusalReason.BAD_PRICE, f"{name}: {cause}")
 
 
-def _names(site: Site, grant: Grant) -> set[str]:
+async def _names(site: Site, grant: Grant) -> set[str]:
     """The rates that move some index, and none that the key is not licensed for."""
     licensed, others = set[str](), set[str]()
-    for family in site.service.catalogue.definitions.families.values():
+    async for family in in_slices(site.service.catalogue.definitions.families.values()):
         if family.settings:
             is_covered = all(grant.covers(index.id) for index in family.indices)
             (licensed if is_covered else others).update(named_rates(family))
@@ -52,18 +54,19 @@ def _names(site: Site, grant: Grant) -> set[str]:
 
 
 async def _post(request: web.Request, site: Site, grant: Grant) -> web.Response:
-    items = await bodies.read_list(request, '{"date":"2026-03-16","name":"SOFR","percent":4.31}')
-    if len(items) > _MOST_RATES:
-        raise Problem(413, f"more than {_MOST_RATES:,} rates: send them in parts")
-    site.need_catalogue()
-    names, now_ns = _names(site, grant), site.service.clock.now_ns()
-    rates, refusals = defaultdict[str, dict[str, str]](dict), []
-    for position, item in enumerate(items):
-        try:
-            name, day, percent = _rate(item, names, utc_day(now_ns))
-            rates[name][day.isoformat()] = str(percent)
-        except ValueError as error:
-            refusals.append(bodies.refusal(position, error))
+    async with bodies.pushed_list(request, site, grant, _EXAMPLE) as items:
+        if len(items) > _MOST_RATES:
+            raise Problem(413, f"more than {_MOST_RATES:,} rates: send them in parts")
+        site.need_catalogue()
+        names, now_ns = await _names(site, grant), site.service.clock.now_ns()
+        rates, refusals = defaultdict[str, dict[str, str]](dict), []
+        async for position, item in in_slices(enumerate(items)):
+            try:
+                name, day, percent = _rate(item, names, utc_day(now_ns))
+                rates[name][day.isoformat()] = str(percent)
+            except ValueError as error:
+                refusals.append(bodies.refusal(position, error))
+        outcome = bodies.outcome(items, "name", len(items) - len(refusals), refusals)
 
     def store() -> None:
         with site.service.ledger.write(now_ns, "observation", grant.name) as writer:
@@ -72,7 +75,7 @@ async def _post(request: web.Request, site: Site, grant: Grant) -> web.Response:
     if rates:
         await asyncio.to_thread(store)
         site.service.clock.nudge()
-    return json_response(bodies.outcome(items, "name", len(items) - len(refusals), refusals))
+    return json_response(outcome)
 
 
 _FIELDS = {"date": DATE, "name": TEXT, "percent": bodies.PRICE}

@@ -9,14 +9,13 @@ from indexbeat.model.levels import Level
 from indexbeat.model.times import SECOND
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.http import Problem
+from indexbeat.runtime.slices import in_slices
 from indexbeat.store.ledger.database import in_chunks
 from indexbeat.store.ledger.issues import closes_on
 from indexbeat_publishers.encoding import level_text
 from indexbeat_publishers.web.routing import Route, Site, query_date, query_indices
 from indexbeat_publishers.web.schemas import LEVEL, LEVELS
 from indexbeat_publishers.web.turns import history_turns
-
-_LEVELS_A_TURN = 2000
 
 
 async def _one(request: web.Request, site: Site, grant: Grant) -> web.Response:
@@ -57,13 +56,11 @@ async def _many(request: web.Request, site: Site, grant: Grant) -> web.Response:
     )
     day = query_date(request, "date")
     closes, levels = await _closes(site, indices, day) if day else {}, []
-    for count, index in enumerate(indices, 1):
+    async for index in in_slices(indices):
         if (not day or _is_last_of(site, index, day)) and (found := site.last_texts.get(index)):
             levels.append(found[0])
         elif index in closes:
             levels.append(level_text(closes[index]))
-        if count % _LEVELS_A_TURN == 0:
-            await asyncio.sleep(0)
     return web.Response(body=f'{{"levels":[{",".join(levels)}]}}'.encode(), content_type="application/json")
 
 

@@ -15,6 +15,7 @@ from indexbeat.model.alert import SEVERITIES, Alert
 from indexbeat.model.times import parse_time, time_text
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.alerts import MOST_LISTED
+from indexbeat.runtime.slices import give_way
 from indexbeat.store.errors import LedgerUnavailable
 from indexbeat.store.ledger.records import StoredEvent
 from indexbeat_publishers.web import bodies
@@ -59,14 +60,17 @@ async def _operations(request: web.Request, site: Site, grant: Grant) -> web.Res
         async with (ledger := site.part(_OperatorRecord)).turn:
             suspended, fallbacks, events = await asyncio.to_thread(ledger.read, now_ns)
         unreachable.remove("ledger")
+    await give_way()
     own = intake.report()
     others = [report for report in reports if report.get("intake", {}).get("name") != own["name"]]
     intakes = [own, *(report["intake"] for report in others if "intake" in report)]
     holds = [hold for status in intakes for hold in status["held"]] if sees_prices else []
     held = _latest_holds(holds)
+    await give_way()
     stale_count, stale = (
         stale_prices(intake.guard, service.catalogue, now_ns, MOST_LISTED) if sees_prices else (0, [])
     )
+    await give_way()
     alerts = service.alerts.open()
     alerts += [Alert(**alert) for report in others for alert in report["alerts"]]
     return json_response(

@@ -1,7 +1,6 @@
 """The closes that changes are measured from: on the day, or since a date such as New Year."""
 
 import asyncio
-from collections.abc import Mapping
 from datetime import date
 
 import orjson
@@ -9,6 +8,7 @@ from aiohttp import web
 
 from indexbeat.model.times import ONE_DAY
 from indexbeat.runtime.access import Grant, Role
+from indexbeat.runtime.slices import in_slices
 from indexbeat.store.ledger.ranges import DatedClose, RangeStore
 from indexbeat_publishers.web.routes.ranges import day_ranges, named_or_licensed
 from indexbeat_publishers.web.routing import Route, Site, query_date
@@ -38,7 +38,9 @@ async def _previous_closes(request: web.Request, site: Site, grant: Grant) -> we
     indices, definitions = named_or_licensed(request, site, grant), site.service.catalogue.definitions
     if day := query_date(request, "before"):
         begun = [
-            one for one in indices if (found := definitions.indices.get(one)) and found[0].start_date < day
+            one
+            async for one in in_slices(indices)
+            if (found := definitions.indices.get(one)) and found[0].start_date < day
         ]
         async with site.part(history_turns):
             closes = await asyncio.to_thread(site.part(_EarlierCloses).before, begun, day)
@@ -48,12 +50,9 @@ async def _previous_closes(request: web.Request, site: Site, grant: Grant) -> we
             async for one in day_ranges(site, indices)
             if one.previous_day and one.previous_close
         }
-    return await asyncio.to_thread(_answer, closes)
-
-
-def _answer(closes: Mapping[str, DatedClose]) -> web.Response:
     rows = [
-        orjson.dumps({"index": index, "date": day, "level": level}) for index, (day, level) in closes.items()
+        orjson.dumps({"index": index, "date": day, "level": level})
+        async for index, (day, level) in in_slices(closes.items())
     ]
     return web.Response(body=b'{"closes":[%b]}' % b",".join(rows), content_type="application/json")
 

@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
 from functools import partial
@@ -14,22 +15,22 @@ from indexbeat.book.tables import cells
 from indexbeat.intraday.guard.holds import Hold
 from indexbeat.intraday.guard.rows import Row
 from indexbeat.intraday.guard.symbols import UNKNOWN
-from indexbeat.intraday.intake import RefusalReason
+from indexbeat.intraday.intake import Refusal, RefusalReason
 from indexbeat.intraday.intake.pushed import unlicensed
 from indexbeat.methodology.plausibility import Cause
-from indexbeat.model.day_prices import DayPrices, merged
+from indexbeat.model.day_prices import DayPrices
 from indexbeat.model.fx import FxRate, is_outright
 from indexbeat.model.ticks import TickKind, split_value
 from indexbeat.model.times import ONE_DAY, fixing_time, utc_day
 from indexbeat.numeric.exact import price_text, short_text, to_price
 from indexbeat.runtime.access import Grant, Role
+from indexbeat.runtime.slices import in_slices
 from indexbeat.store.ledger.records import ACCEPTED, Event, PriceSource
 from indexbeat_publishers.web import bodies
 from indexbeat_publishers.web.feed_scope import feed_scope, record_unlicensed
 from indexbeat_publishers.web.routing import Route, Site, json_response
 from indexbeat_publishers.web.schemas import DATE, TEXT, listing
 
-_ITEMS_A_TURN = 500  # so that a large body does not hold up a level
 _EXAMPLES = {
     "closes": '{"date":"2026-03-16","instrument":"KO","close":61.2}',
     "fixings": '{"date":"2026-03-16","pair":"EUR/USD","rate":1.0872}',
@@ -39,6 +40,25 @@ _EXAMPLES = {
 class _Pushed(NamedTuple):
     day: date
     prices: DayPrices
+
+
+@dataclass
+class _PushedDay:
+    """A later item goes before an earlier."""
+
+    closes: dict[str, int] = field(default_factory=dict)
+    opens: dict[str, int] = field(default_factory=dict)
+    fixings: dict[str, FxRate] = field(default_factory=dict)
+    count: int = 0
+
+    def add(self, prices: DayPrices) -> None:
+        self.closes.update(prices.closes)
+        self.opens.update(prices.opens)
+        self.fixings.update(prices.fixings)
+        self.count += 1
+
+    def prices(self) -> DayPrices:
+        return DayPrices(self.closes, self.opens, self.fixings)
 
 
 _Parse = Callable[[Site, Grant, Any], Awaitable[_Pushed]]
@@ -133,33 +153,35 @@ def _vouched(day: date, prices: DayPrices) -> Event:
 async def _post(
     noun: str, key: str, parse: _Parse, request: web.Request, site: Site, grant: Grant
 ) -> web.Response:
-    items = await bodies.read_list(request, _EXAMPLES[noun])
     await bodies.ready_intake(site)
-    forced: dict[date, list[DayPrices]] = defaultdict(list)
-    by_day, refusals = defaultdict[date, list[DayPrices]](list), []
-    for position, item in enumerate(items):
-        if position % _ITEMS_A_TURN == _ITEMS_A_TURN - 1:
-            await asyncio.sleep(0)
-        try:
-            day, prices = await parse(site, grant, item)
-            by_day[day].append(prices)
-            if item.get("force") is True:
-                forced[day].append(prices)
-        except ValueError as error:
-            refusals.append(bodies.refusal(position, error))
+    by_day, forced = defaultdict[date, _PushedDay](_PushedDay), defaultdict[date, _PushedDay](_PushedDay)
+    listed, by_reason = list[Refusal](), dict[RefusalReason, Refusal]()
+    async with bodies.pushed_list(request, site, grant, _EXAMPLES[noun]) as items:
+        async for position, item in in_slices(enumerate(items)):
+            try:
+                day, prices = await parse(site, grant, item)
+                by_day[day].add(prices)
+                if item.get("force") is True:
+                    forced[day].add(prices)
+            except ValueError as error:
+                refusal = bodies.refusal(position, error)
+                by_reason[refusal.reason] = refusal
+                if len(listed) < bodies.MOST_REFUSALS_LISTED:
+                    listed.append(refusal)
+        outcome = bodies.outcome(items, key, sum(pushed.count for pushed in by_day.values()), listed)
 
     def store(now_ns: int) -> None:
         with site.service.ledger.write(now_ns, "observation", grant.name) as writer:
-            for day, layers in by_day.items():
-                writer.add_observation(day, PriceSource.PUSHED, merged(*layers))
-                writer.add_events([Event(f"{noun}_pushed", day.isoformat(), {"count": len(layers)})])
-            writer.add_events(_vouched(day, merged(*layers)) for day, layers in forced.items())
+            for day, pushed in by_day.items():
+                writer.add_observation(day, PriceSource.PUSHED, pushed.prices())
+                writer.add_events([Event(f"{noun}_pushed", day.isoformat(), {"count": pushed.count})])
+            writer.add_events(_vouched(day, pushed.prices()) for day, pushed in forced.items())
 
-    record_unlicensed(request, site, grant, refusals)
+    record_unlicensed(request, site, grant, by_reason.values())
     if by_day:
         await asyncio.to_thread(store, site.service.clock.now_ns())
         site.service.clock.nudge()
-    return json_response(bodies.outcome(items, key, len(items) - len(refusals), refusals))
+    return json_response(outcome)
 
 
 def _route(noun: str, parse: _Parse, key: str, needed: str, optional: str) -> Route:

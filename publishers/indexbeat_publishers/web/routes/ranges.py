@@ -9,6 +9,7 @@ from aiohttp import web
 from indexbeat.model.ranges import DayRange
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.http import Problem
+from indexbeat.runtime.slices import in_slices
 from indexbeat_publishers.web.routing import Route, Site, json_response, query_indices
 from indexbeat_publishers.web.schemas import (
     DATE,
@@ -22,7 +23,6 @@ from indexbeat_publishers.web.schemas import (
     record,
 )
 
-_INDICES_A_TURN = 500
 _PATIENCE_S = 5
 PARTIAL: Schema = {"type": "boolean", "description": "Levels of the day were lost before they were counted."}
 
@@ -38,11 +38,9 @@ async def until_read_back(site: Site) -> None:
 async def day_ranges(site: Site, indices: Iterable[str]) -> AsyncIterator[DayRange]:
     """Of those that have a level."""
     await until_read_back(site)
-    for count, index in enumerate(indices, 1):
+    async for index in in_slices(indices):
         if found := site.dispatcher.ranges.get(index):
             yield found
-        if count % _INDICES_A_TURN == 0:
-            await asyncio.sleep(0)
 
 
 def named_or_licensed(request: web.Request, site: Site, grant: Grant) -> list[str]:

@@ -1,6 +1,5 @@
 """A websocket from its handshake to its end, whichever protocol it speaks."""
 
-import asyncio
 import logging
 from collections.abc import Callable
 from contextlib import closing
@@ -12,6 +11,7 @@ from aiohttp import WSMsgType, web
 from indexbeat.runtime.access import Role
 from indexbeat.runtime.authorising import authorise, bearer
 from indexbeat.runtime.http import Problem
+from indexbeat.runtime.slices import give_way
 from indexbeat_publishers.web.allowance import BURST_S
 from indexbeat_publishers.web.routing import Site
 from indexbeat_publishers.web.stream.audience import Audience
@@ -74,6 +74,7 @@ async def _read(
     socket: web.WebSocketResponse, site: Site, subscriber: Subscriber, conversation: Conversation
 ) -> None:
     async for message in socket:
+        await give_way()
         if not subscriber.allowance.take():
             limit = f"{site.options.max_message_rate:g} messages a second, averaged over {BURST_S} s"
             subscriber.close("rate_limit", f"the limit is {limit}")
@@ -84,7 +85,6 @@ async def _read(
                 await conversation.handle(_parsed(message.data))
             except RequestError as error:
                 subscriber.error(error.code, error.message)
-        await asyncio.sleep(0)  # messages that are already here must not hold up a level
 
 
 def _parsed(text: str | bytes) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import orjson
 
 from indexbeat.model.times import MILLISECOND
 from indexbeat.runtime.dispatch.dispatcher import LevelDispatcher
+from indexbeat.runtime.slices import give_way, in_slices
 from indexbeat.store.codecs.streams import LevelEntry
 from indexbeat_publishers.selection import wanted_rows
 from indexbeat_publishers.web.routing import Site
@@ -87,24 +88,31 @@ class MassiveSession:
             self._subscriber.close("unauthorized", 'send {"action":"auth","params":"KEY"} first')
         elif action in ("subscribe", "unsubscribe") and isinstance(params, str):
             await self._site.until_started()
-            self._change(action, list(dict.fromkeys(name.strip() for name in params.split(","))))
+            await give_way()
+            names = {name.strip(): None async for name in in_slices(params.split(","))}
+            await self._change(action, list(names))
         else:
             raise RequestError("bad_request", 'send {"action":"subscribe","params":"V.I:INDEX"}')
 
     def close(self) -> None:
         pass
 
-    def _change(self, action: str, names: list[str]) -> None:
+    async def _change(self, action: str, names: list[str]) -> None:
         if len(names) > _MOST_TOPICS:
             raise RequestError("bad_request", f"a request names {_MOST_TOPICS} topics at most")
-        subscriber, answers, named = self._subscriber, [], []
-        for name in names:
+        subscriber, answers, named, is_all = self._subscriber, [], set[str](), False
+        async for name in in_slices(names):
             try:
-                named.append(self._indices(name))
+                is_all |= (indices := self._indices(name)) is None
+                named.update(indices or ())
                 answers.append(_status("success", f"{action}d to: {name}"))
             except RequestError as error:
                 answers.append(_status("error", f"{error.message}: {name[:80]}"))
-        changed = None if None in named else frozenset().union(*filter(None, named))
+        changed = None if is_all else frozenset(named)
+        frames = [
+            json_frame(answers[at : at + LEVELS_A_MESSAGE])
+            async for at in in_slices(range(0, len(answers), LEVELS_A_MESSAGE))
+        ]
         if action == "subscribe":
             topic = with_added(subscriber.asked, changed)
             self._site.part(Audience).record_subscription(subscriber, changed)
@@ -116,8 +124,8 @@ class MassiveSession:
             )
         self._site.part(Fanout).join(subscriber, topic)
         subscriber.charge_for(len(names))
-        for at in range(0, len(answers), LEVELS_A_MESSAGE):
-            subscriber.send(json_frame(answers[at : at + LEVELS_A_MESSAGE]))
+        for data in frames:
+            subscriber.send(data)
 
     def _indices(self, name: str) -> Topic:
         grant, (channel, _, ticker) = self._subscriber.grant, name.partition(".")

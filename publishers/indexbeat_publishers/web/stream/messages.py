@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from indexbeat.model.levels import Status
 from indexbeat.model.times import time_text
 from indexbeat.runtime.dispatch.dispatcher import LevelDispatcher
+from indexbeat.runtime.slices import Steps
 from indexbeat.store.codecs.streams import LevelEntry
 from indexbeat_publishers.encoding import EncodedBatch, level_text
 from indexbeat_publishers.selection import notice_for, wanted_rows
@@ -43,6 +44,15 @@ class EncodedEntry:
         self._batches = [EncodedBatch(batch) for batch in entry.batches]
         self._closes: dict[int, str] = {}
         self._close_rows: dict[str, list[int]] | None = None
+
+    def preparing(self, topic: Topic) -> Steps[None]:
+        """Does most of the work of `frames` for a large topic, a little at a time."""
+        if topic is None or len(topic) > LEVELS_A_MESSAGE:
+            for encoded in self._batches:
+                yield from encoded.encoding()
+            for row in self._wanted_closes(topic):
+                self._closes[row] = level_text(self._entry.closes[row])
+                yield
 
     def frames(self, topic: Topic, offset: int = 0, after_ns: int = -1) -> Iterator[bytes]:
         """What `topic` gets, leaving out the first `offset`, and intraday levels not after `after_ns`."""

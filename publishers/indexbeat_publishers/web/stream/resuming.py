@@ -4,18 +4,18 @@ import asyncio
 from contextlib import aclosing
 from dataclasses import dataclass, replace
 
-from indexbeat.model.levels import BatchHeader, Level
 from indexbeat.model.times import MILLISECOND, time_text
 from indexbeat.runtime.dispatch.dispatcher import PastRetention
+from indexbeat.runtime.slices import give_way, in_slices, sliced
 from indexbeat.store.codecs.streams import LevelEntry, StreamPosition
 from indexbeat.store.ledger.issues import has_other_epoch
 from indexbeat_publishers.web.routing import Site
 from indexbeat_publishers.web.stream.cursor import Cursor
 from indexbeat_publishers.web.stream.fanout import Fanout
 from indexbeat_publishers.web.stream.messages import EncodedEntry
-from indexbeat_publishers.web.stream.snapshot import send_snapshot
+from indexbeat_publishers.web.stream.snapshot import MovedIndices, snapshot_frames
 from indexbeat_publishers.web.stream.subscriber import Subscriber
-from indexbeat_publishers.web.stream.topics import Topic
+from indexbeat_publishers.web.stream.topics import NOTHING, Topic
 from indexbeat_publishers.web.turns import Turns
 
 _READERS_AT_ONCE = 4  # each holds a page of the stream
@@ -73,9 +73,11 @@ class Resumer:
                     after = entry.position
                     offset = (cursor.offset or 0) if after == cursor.position else 0
                     encoded = EncodedEntry(cursor.epoch, start.owed(entry))
-                    for data in encoded.frames(subscriber.licensed(topic), offset, start.since_ns):
+                    await sliced(encoded.preparing(subscriber.licensed(topic)))
+                    async for data in in_slices(
+                        encoded.frames(subscriber.licensed(topic), offset, start.since_ns)
+                    ):
                         subscriber.send(data)
-                    await asyncio.sleep(0)
                     if subscriber.is_gone or subscriber.is_behind:
                         break
                 else:
@@ -85,17 +87,18 @@ class Resumer:
 
     async def _finish_snapshot(self, subscriber: Subscriber, topic: Topic, cursor: Cursor) -> None:
         """An index that has had a level since the cursor gets its levels from the catch-up instead."""
-        headers: set[BatchHeader] = set()
-        closes: set[Level] = set()
-        async with self._turns:
-            async for entry in self._dispatcher.entries_after(cursor.epoch, cursor.position):
-                headers.update(batch.header for batch in entry.batches)
-                closes.update(entry.closes)
-                await asyncio.sleep(0)
-        last = self._dispatcher.last
-        moved = {index for header in headers for index in header.indices if last.row(index)}
-        moved.update(close.index for close in closes if last.get(close.index) == close)
-        send_snapshot(self._site, subscriber, topic, cursor, lambda index: index not in moved)
+        moved = MovedIndices(self._dispatcher)
+        with moved.following():
+            async with self._turns:
+                async for entry in self._dispatcher.entries_after(cursor.epoch, cursor.position):
+                    moved.note(entry)
+                    await give_way()
+            frames = snapshot_frames(
+                self._site, subscriber, topic, cursor, moved.is_owed, subscriber.topic == NOTHING
+            )
+            async for data in in_slices(frames):
+                if data:
+                    subscriber.send(data)
         await subscriber.drained()
 
     async def _was_emptied(self, epoch: str) -> bool:

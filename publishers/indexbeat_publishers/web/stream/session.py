@@ -6,6 +6,7 @@ from typing import Any
 
 from indexbeat.model.times import parse_time
 from indexbeat.runtime.dispatch.dispatcher import PastRetention
+from indexbeat.runtime.slices import give_way, in_slices
 from indexbeat.store.errors import LedgerUnavailable, StoreUnavailable
 from indexbeat.text.wording import some
 from indexbeat_publishers.web.routing import Site
@@ -16,7 +17,7 @@ from indexbeat_publishers.web.stream.fanout import Fanout
 from indexbeat_publishers.web.stream.frames import TRY_AGAIN_LATER, json_frame
 from indexbeat_publishers.web.stream.ranges import RangeFanout
 from indexbeat_publishers.web.stream.resuming import Resumer, Start
-from indexbeat_publishers.web.stream.snapshot import send_snapshot
+from indexbeat_publishers.web.stream.snapshot import is_small, join_with_snapshot, send_snapshot
 from indexbeat_publishers.web.stream.subscriber import Subscriber
 from indexbeat_publishers.web.stream.topics import NOTHING, Topic, with_added, with_removed
 
@@ -44,10 +45,10 @@ class StreamSession:
             if operation == "subscribe":
                 await self._subscribe(request)
             else:
-                self._unsubscribe(request)
+                await self._unsubscribe(request)
         elif operation in ("subscribe_ranges", "unsubscribe_ranges"):
             await self._site.until_started()
-            ranges, named = self._site.part(RangeFanout), self._named(request)
+            ranges, named = self._site.part(RangeFanout), await self._named(request)
             if operation == "subscribe_ranges":
                 self._confirm("ranges_subscribed", named)
                 ranges.add(self._subscriber, named)
@@ -68,17 +69,21 @@ class StreamSession:
 
     async def _subscribe(self, request: dict[str, Any]) -> None:
         dispatcher, subscriber = self._site.dispatcher, self._subscriber
-        added, start = self._named(request), await self._start(request.get("cursor"), request.get("since"))
+        added = await self._named(request)
+        start = await self._start(request.get("cursor"), request.get("since"))
         self._confirm("subscribed", added, simulated=self._site.service.catalogue.outlook.simulated)
+        await give_way()
         self._site.part(Audience).record_subscription(subscriber, added)
         if start:
             self._catching_up = asyncio.create_task(self._catch_up(added, start))
+        elif not is_small(self._site, subscriber, added):
+            await join_with_snapshot(self._site, subscriber, added)
         else:
             send_snapshot(self._site, subscriber, added, Cursor(dispatcher.epoch or "", dispatcher.position))
             self._fanout.join(subscriber, with_added(subscriber.asked, added))
 
-    def _unsubscribe(self, request: dict[str, Any]) -> None:
-        removed, everything = self._named(request), self._site.service.catalogue.definitions.indices
+    async def _unsubscribe(self, request: dict[str, Any]) -> None:
+        removed, everything = await self._named(request), self._site.service.catalogue.definitions.indices
         self._fanout.join(self._subscriber, with_removed(self._subscriber.topic, removed, everything))
         self._confirm("unsubscribed", removed)
 
@@ -115,20 +120,29 @@ class StreamSession:
                 _log.exception("a subscriber's catch-up failed")
             self._subscriber.close(*_UNAVAILABLE, TRY_AGAIN_LATER)
 
-    def _named(self, request: dict[str, Any]) -> Topic:
+    async def _named(self, request: dict[str, Any]) -> Topic:
         """Unknown and unlicensed ones get an error, and the rest stand."""
         grant, definitions = self._subscriber.grant, self._site.service.catalogue.definitions
         assert grant is not None
         codes = request.get("indices")
         codes = [codes] if isinstance(codes, str) else codes
-        if not isinstance(codes, list) or not codes or not all(isinstance(code, str) for code in codes):
+        await give_way()
+        if not isinstance(codes, list) or set(map(type, codes)) != {str}:
             raise RequestError("bad_request", '`indices` must be a list of identifiers, or "*"')
         self._subscriber.charge_for(len(codes))
         if "*" in codes:
             return None
-        found = {code: definitions.find(code) for code in codes}
-        unknown = [code[:80] for code, index in found.items() if index is None]
-        forbidden = [code for code, index in found.items() if index and not grant.covers(index)]
+        unknown, forbidden, seen, licensed = [], [], set(), set()
+        async for code in in_slices(codes):
+            if code in seen:
+                continue
+            seen.add(code)
+            if (index := definitions.find(code)) is None:
+                unknown.append(code[:80])
+            elif grant.covers(index):
+                licensed.add(index)
+            else:
+                forbidden.append(code)
         errors = [
             RequestError(code, f"{what}: {some(names, _MOST_NAMED)}")
             for code, what, names in (
@@ -139,11 +153,12 @@ class StreamSession:
         ]
         if forbidden:
             self._site.part(Audience).record_forbidden(self._subscriber, forbidden)
-        indices = frozenset(index for index in found.values() if index and grant.covers(index))
+        indices = frozenset(licensed)
         for error in errors if indices else errors[:-1]:
             self._subscriber.error(error.code, error.message)
         if not indices:
             raise errors[-1]
+        await give_way()
         return indices
 
     def _confirm(self, kind: str, topic: Topic, **more: object) -> None:

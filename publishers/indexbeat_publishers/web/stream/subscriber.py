@@ -3,7 +3,8 @@
 import asyncio
 import os
 import time
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 from indexbeat.runtime.access import Grant
@@ -54,6 +55,7 @@ class Subscriber:
         self.topic: Topic = NOTHING  # the part of that which is licensed
         self.closed_for: str | None = None  # the error's code, if we closed it
         self.was_sent_to = False
+        self._held: list[bytes] | None = None
         self._lingering: asyncio.TimerHandle | None = None
 
     @property
@@ -72,6 +74,11 @@ class Subscriber:
         transport = self.transport
         if self.closed_for or transport.is_closing():
             return
+        if self._held is not None:
+            self._held.append(data)
+            if sum(map(len, self._held)) > self._limit_bytes:
+                self.close("slow_consumer", f"more than {self._limit_bytes} bytes waited behind a snapshot")
+            return
         self.was_sent_to = True
         self.unrecorded_bytes += len(data)
         if (unread := transport.get_write_buffer_size()) > self._limit_bytes:
@@ -86,6 +93,23 @@ class Subscriber:
                 written = 0
             if written < len(data):
                 transport.write(data[written:])
+
+    @contextmanager
+    def holding(self) -> Iterator[Callable[[bytes], None]]:
+        """Gives a way to send. Whatever else is sent meanwhile follows at the end."""
+        held = self._held = []
+
+        def send_ahead(data: bytes) -> None:
+            self._held = None
+            self.send(data)
+            self._held = held
+
+        try:
+            yield send_ahead
+        finally:
+            self._held = None
+            if held:
+                self.send(b"".join(held))
 
     def licensed(self, topic: Topic) -> Topic:
         return within(topic, self.grant.indices if self.grant else NOTHING)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,7 +119,7 @@ def _set_values(rows: Rows, raw: RawTicks) -> None:
     try:
         floats = np.asarray(raw.prices, np.float64).take(rows["position"])
     except (ValueError, TypeError, OverflowError):
-        floats = np.full(len(rows), np.nan)
+        floats = np.array([_float(raw.prices[at]) for at in rows["position"].tolist()], np.float64)
     with np.errstate(all="ignore"):
         scaled = floats * PRICE_SCALE
         nearest = np.rint(scaled)
@@ -129,6 +129,13 @@ def _set_values(rows: Rows, raw: RawTicks) -> None:
     for at in np.flatnonzero(~settled).tolist():
         if value := _exact(raw.prices[rows["position"][at]]):
             rows["digits"][at], rows["decimals"][at] = split_value(value, TickKind(rows["kind"][at]))
+
+
+def _float(price: Any) -> float:
+    try:
+        return float(price)
+    except (ValueError, TypeError, OverflowError):
+        return np.nan
 
 
 def _exact(price: object) -> Fraction | None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from indexbeat.intraday.guard.guard import Guard
+from indexbeat.intraday.guard.symbols import PAIR
 from indexbeat.intraday.market_hours import trading_since
 from indexbeat.model.fx import is_pair
 from indexbeat.model.times import SECOND, time_text, utc_day
@@ -29,16 +30,16 @@ def stale_prices(
     slots = np.flatnonzero((opened_ns != _SHUT) & (heard_ns > 0) & (heard_ns < now_ns - limit_s * SECOND))
     marks = catalogue.references.get(utc_day(now_ns))
     quiet = marks.removed | marks.leaving | marks.untraded if marks else frozenset()
-    stale = [
-        slot
-        for slot in slots[np.argsort(heard_ns[slots], kind="stable")].tolist()
-        if ((name := symbols.names[slot]) in outlook.wanted and name not in quiet) or is_pair(name)
-    ]
+    slots, wanted = slots[np.argsort(heard_ns[slots], kind="stable")], outlook.wanted
+    names, is_stale = symbols.names.take(slots).tolist(), symbols.exchange_of[slots] == PAIR
+    is_stale[is_stale] = [is_pair(name) for name in symbols.names.take(slots[is_stale])]
+    is_stale |= np.array([name in wanted and name not in quiet for name in names], bool)
+    stale = slots[is_stale]
     return len(stale), [
         {
             "symbol": symbols.names[slot],
             "age": round((now_ns - int(heard_ns[slot])) / SECOND, 3),
             "last_tick": time_text(last_ns) if (last_ns := int(references.times_ns[slot])) else None,
         }
-        for slot in stale[:most]
+        for slot in stale[:most].tolist()
     ]

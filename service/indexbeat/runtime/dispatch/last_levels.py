@@ -1,6 +1,7 @@
 """Each index's last level, in memory. A batch of 30,000 levels is one assignment."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from weakref import WeakValueDictionary
@@ -81,9 +82,9 @@ class LastLevels:
         batches = (latest.batch for latest in self._by_header.values())
         return {batch.day for batch in batches if batch.time_ns > self.calculated_ns - HOUR}
 
-    def statuses(self) -> Counter[str]:
+    def statuses(self, among: Iterable[str] | None = None) -> Counter[str]:
         counts: Counter[int] = Counter()
-        for index in self.indices():
+        for index in self.indices() if among is None else among:
             close, (latest, row) = self._closes.get(index), self._rows.get(index, (None, 0))
             closed = latest is None or (close and close.day >= latest.batch.day)
             counts[Status.CLOSED if closed or not latest else latest.batch.statuses[row]] += 1

@@ -3,7 +3,7 @@
 from indexbeat.store.codecs.streams import StreamPosition
 from indexbeat.store.redis.connection import RedisConnection
 
-MOST_A_READ = 5000
+MOST_A_READ = 1000  # the reply is parsed in one go, while levels wait
 Fields = dict[bytes, bytes]
 
 
