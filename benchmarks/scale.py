@@ -93,12 +93,13 @@ def peer_seconds() -> float:
     names = [f"F{at:05}USD" for at in range(FULL.indices)]
 
     def product_and_json() -> list[bytes]:
+        levels = np.resize(np.asarray(matrix @ prices), len(names)).tolist()
         return [
             orjson.dumps(
                 {"index": name, "date": "2026-03-03", "time": "2026-03-03T14:30:15Z", "seq": 2,
                  "level": f"{level:.2f}", "currency": "USD", "status": "live"}
             )
-            for name, level in zip(names, np.resize(np.asarray(matrix @ prices), len(names)).tolist(), strict=True)
+            for name, level in zip(names, levels, strict=True)
         ]  # fmt: skip
 
     return median(seconds(product_and_json) for _ in range(21))

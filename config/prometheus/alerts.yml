@@ -177,7 +177,7 @@ groups:
           runbook: docs/runbook.md#indexbeatpricedoubted
 
       - alert: IndexbeatBookWrong
-        expr: max by (kind) (indexbeat_alerts{kind=~"book_broken|book_differs|bad_limit|family_removed"}) > 0
+        expr: max by (kind) (indexbeat_alerts{kind=~"book_broken|book_differs|rate_overruled|bad_limit|family_removed"}) > 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -185,7 +185,7 @@ groups:
           runbook: docs/runbook.md#indexbeatbookwrong
 
       - alert: IndexbeatBookIncomplete
-        expr: max by (kind) (indexbeat_alerts{kind=~"composition_missing|floats_missing|member_ending|calendar_ending"}) > 0
+        expr: max by (kind) (indexbeat_alerts{kind=~"composition_missing|floats_missing|rate_missing|member_ending|calendar_ending"}) > 0
         for: 5m
         labels: { severity: warning }
         annotations:

@@ -63,7 +63,11 @@ async def test_a_hit_is_told_explained_filed_replayed_and_kept_by_a_restatement(
         async with service.websocket({"indices": "X4"}) as socket:
             await trade(service, *PATH)
             notice = await next_notice(socket)
-        assert [notice[key] for key in ("kind", "hits", "at")] == ["barrier_hit", 1, "2026-03-03T15:30:00Z"]
+        assert [notice[key] for key in ("kind", "underlying", "at")] == [
+            "barrier_hit",
+            "188",
+            "2026-03-03T15:30:00Z",
+        ]
         await close_at_par(service, book)
         levels, short = await day_of(service), await day_of(service, "SHORT")
         assert list(levels.values())[:4] == ["999.7000", "766.0284", "867.0432", RECOVERED]
@@ -87,7 +91,7 @@ async def test_a_hit_is_told_explained_filed_replayed_and_kept_by_a_restatement(
 
         filed, closing = await row("strategies"), await row("closing")
         noted = dict(part.split("=") for part in (await row("opening"))["note"].split("; "))
-        assert noted.items() <= filed.items() and closing["note"] == "hits=1"
+        assert noted.items() <= filed.items() and closing["note"] == "reached=188"
         n = {name: Fraction(text) for name, text in noted.items() if not name.endswith(("date", "name"))}
         at_barrier = 1 - n["exposure"] * n["barrier"] + n["cash"] * n["rate"] * n["days"] / n["basis"]
         rise = Fraction(closing["price"]) / (n["previous_underlying"] * (1 - n["barrier"])) - 1
@@ -155,6 +159,31 @@ async def test_a_hit_that_is_withdrawn_after_the_close_needs_a_restatement(tmp_p
         await follow(service, "book_differs")
         assert closes(book) == history(book)
         assert (await run(service, "verify", book)).code == 0
+
+
+async def test_new_terms_are_set_against_the_price_that_was_reached(tmp_path, redis_url):
+    book = write(tmp_path)
+    async with running(book, redis_url, MONDAY_NIGHT) as service:
+        await trade(service, *PATH)
+        append(book / "indices/x4.toml", '[[change]]\nfrom = 2026-03-03\nstrategy = { barrier = "20%" }')
+        [[*_, before, after]] = rows((await follow(service, "basket_outdated")).out)
+        assert before.endswith("barrier=0.05") and after.endswith("barrier=0.2")
+        await close_at_par(service, book)
+        assert (await day_of(service))["18:30"] == await close_of(service, 3, "X4") == "999.7000"
+
+        edit(book / "indices/x4.toml", "20%", "2%")  # 188 is past the third barrier, of 188.2384
+        await follow(service, "book_differs")
+        level = Fraction("919.7") * Fraction("0.92") ** 2 * (4 * 200 / Fraction("188.2384") - 3)
+        assert await close_of(service, 3, "X4") == fixed_text(level, 4)
+
+
+async def test_a_rate_that_cannot_count_is_alerted(tmp_path, redis_url):
+    book = write(tmp_path)
+    append(book / "indices/x4.toml", '[[change]]\nfrom = 2026-03-09\nstrategy = { rate = "SOFFR" }')
+    async with running(book, redis_url, MONDAY_NIGHT) as service:
+        await service.post("/v1/interest-rates", rate(3.7))
+        assert "no 'SOFFR'; did you mean 'SOFR'?" in (await alerts(service, "rate_missing"))[0]
+        assert "but the book has 3.6%, which counts" in (await alerts(service, "rate_overruled"))[0]
 
 
 def test_a_replay_carries_a_hit_into_the_next_day(tmp_path):

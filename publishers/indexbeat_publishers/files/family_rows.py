@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from indexbeat.errors import CalculationError
+from indexbeat.methodology.kinds import terms_text
 from indexbeat.methodology.kinds.interface import TermsLayout, Valuation
 from indexbeat.methodology.rebalance import rebalanced, without_departed
-from indexbeat.methodology.strategy import hits_text
 from indexbeat.methodology.transition import next_step
 from indexbeat.model.composition import Composition, Rebalance
 from indexbeat.model.family import Index
@@ -13,7 +13,7 @@ from indexbeat.model.instrument import Instrument
 from indexbeat.model.reference_data import ProForma
 from indexbeat.numeric.exact import short_text
 from indexbeat.store.ledger.records import OpeningCause, StoredClosing, StoredOpening
-from indexbeat_publishers.files.layout import Heading, MemberRows, terms_rows, terms_text
+from indexbeat_publishers.files.layout import Heading, MemberRows, terms_rows
 
 
 class FamilyRows:
@@ -57,9 +57,9 @@ class FamilyRows:
             heading = Heading(closing.day, closing.family, index, closing.revision)
             basket = stored.opening.baskets[index.id]
             notes = closing.fallbacks
-            if hits := closing.inputs.hits.get(index.id):
+            if (reached := closing.inputs.reached.get(index.id)) is not None:
                 notes = {
-                    one: "; ".join(filter(None, (notes.get(one), f"hits={hits_text(hits)}")))
+                    one: "; ".join(filter(None, (notes.get(one), f"reached={short_text(reached)}")))
                     for one in basket.members
                 }
             yield from self._members.held(heading, basket, closing.inputs, notes)

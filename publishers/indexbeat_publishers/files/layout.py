@@ -82,13 +82,6 @@ def terms_rows(day: date, family: Family, index: Index, revision: int, terms: ob
     return (start + line(*cells) for cells in kind_of(family, index).file_rows(index, terms))
 
 
-def terms_text(family: Family, index: Index, terms: object) -> str:
-    kind = kind_of(family, index)
-    assert kind.terms_layout is not None
-    cells = (zip(kind.terms_layout.columns, row, strict=True) for row in kind.file_rows(index, terms))
-    return "; ".join(f"{name}={cell}" for row in cells for name, cell in row if cell not in (None, ""))
-
-
 @dataclass(frozen=True, slots=True)
 class Heading:
     """What every row of one basket starts with. `edition` is a revision, or a pro-forma's day."""

@@ -12,13 +12,12 @@ from indexbeat.book.problems import Problems, did_you_mean
 from indexbeat.book.settings.guard import LONGEST_DELAY_S
 from indexbeat.book.tables import cells
 from indexbeat.book.tables.interest_rates import checked_percent
-from indexbeat.methodology.strategy import AT_ZERO
 from indexbeat.model.ticks import TickKind
 from indexbeat.numeric.exact import MAX_PRICE
 
 TICK_COLUMNS = Columns(("time", "symbol", "price"), ("received", "kind", "date"))
-PRICELESS = (TickKind.CANCEL, TickKind.SUSPEND, TickKind.RESUME, TickKind.RELEASE)
-_MOST_HITS = 5000
+PRICELESS = (TickKind.CANCEL, TickKind.SUSPEND, TickKind.RESUME, TickKind.RELEASE, TickKind.WITHDRAWAL)
+OF_AN_INDEX_DAY = (TickKind.INDEX_CLOSE, TickKind.BARRIER, TickKind.WITHDRAWAL)
 
 
 class Earlier(Enum):
@@ -72,7 +71,7 @@ def _ticks(sheet: Sheet, problems: Problems) -> Iterator[FileTick]:
             value = _value(sheet, kind, price)
             if kind is TickKind.DELAY and value > LONGEST_DELAY_S:
                 raise ValueError(f"a delay is at most {LONGEST_DELAY_S} seconds")
-            if value >= MAX_PRICE:
+            if abs(value) >= MAX_PRICE:
                 raise ValueError(f"the price {price} is not below {MAX_PRICE:,}")
             yield FileTick(
                 max(time_ns, received_ns),
@@ -81,9 +80,7 @@ def _ticks(sheet: Sheet, problems: Problems) -> Iterator[FileTick]:
                 symbols.setdefault(symbol, symbol),
                 value,
                 kind,
-                sheet.day(day)
-                if kind in (TickKind.INDEX_CLOSE, TickKind.BARRIER) or isinstance(kind, Earlier)
-                else None,
+                sheet.day(day) if kind in OF_AN_INDEX_DAY or isinstance(kind, Earlier) else None,
                 line,
             )
         except ValueError as error:
@@ -91,12 +88,10 @@ def _ticks(sheet: Sheet, problems: Problems) -> Iterator[FileTick]:
 
 
 def _value(sheet: Sheet, kind: TickKind | Earlier, text: str) -> Decimal:
-    if kind in PRICELESS or (kind in (TickKind.DELAY, TickKind.BARRIER) and text in ("", "0")):
+    if kind in PRICELESS or (kind is TickKind.DELAY and text in ("", "0")):
         return Decimal(0)
     if kind is Earlier.INTEREST:
         checked_percent(percent := sheet.number(text))
         return percent
-    value = cells.positive(sheet, text, "price")
-    if kind is TickKind.BARRIER and value != AT_ZERO and (value > _MOST_HITS or value % 1):
-        raise ValueError(f"a barrier's `price` counts its hits, up to {_MOST_HITS:,}")
-    return value
+    # A level may be zero or less.
+    return sheet.number(text) if kind in OF_AN_INDEX_DAY else cells.positive(sheet, text, "price")

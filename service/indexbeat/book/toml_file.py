@@ -72,6 +72,8 @@ def validated(table: Mapping[str, Any], model: type[Model], place: str, problems
                 problems.error(_place(place, error["loc"][:-1]), f"unknown key {key!r}{hint}")
             else:
                 cause = "is missing" if error["type"] == "missing" else error["msg"]
+                if error["type"] == "model_type":
+                    cause = "must be a table, as in { key = value }"
                 if error["type"] == "list_type" and isinstance(error["input"], dict):
                     cause += f": write [[{'.'.join(part for part in error['loc'] if isinstance(part, str))}]]"
                 if error["type"] in ("literal_error", "enum") and isinstance(error["input"], str):

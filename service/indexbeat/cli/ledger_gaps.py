@@ -33,8 +33,6 @@ def ledger_gaps(deployment: Deployment, book: Book, through: date | None) -> Ite
     if rates:
         yield f"the ledger has interest rates that the book lacks, first {rates[0]}: run {export}"
     if hits := [
-        f"{index} on {day}"
-        for (day, index), one in barriers.latest.items()
-        if one.value and day <= (through or day)
+        f"{one.symbol} on {one.day}" for one in barriers.standing() if one.day <= (through or one.day)
     ]:
         yield f"history sees only closes, so it departs from the ledger at the barrier hits of {some(hits)}"

@@ -291,6 +291,8 @@ NAMES = {
     "service.core.names.Numbered": "NumberedSymbols",
     "service.core.kernel.Estimate": "indexbeat.numeric.retired:Estimate",
     "service.core.kernel.Kernel": "indexbeat.numeric.retired:FloatKernel",
+    "service.core.quotients.Floats": "indexbeat.numeric.doubles:Floats",
+    "service.core.quotients.Number": "indexbeat.numeric.doubles:Number",
     "service.core.panel.Panel": "CalculationGroup",
     "service.core.panel.panel_key": "group_key",
     "service.core.price_row.Layout": "PriceLayout",

@@ -4,16 +4,17 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from indexbeat.book.book import Book
+from indexbeat.book.problems import did_you_mean
 from indexbeat.book.schedule.dates import reviews_between, running_reviews, schedule_of, schedules_between
 from indexbeat.eod.checks.close_check import DOUBTED
 from indexbeat.eod.resets import float_dated, latest_composition
 from indexbeat.eod.state import EodState
 from indexbeat.methodology.kinds import family_kind
-from indexbeat.methodology.strategy import AT_ZERO
 from indexbeat.model.actions import REMOVALS, ActionType
 from indexbeat.model.alert import Alert
 from indexbeat.model.family import Family
 from indexbeat.model.times import DAY, ONE_DAY, time_text, utc_day
+from indexbeat.numeric.exact import short_text
 from indexbeat.store.ledger.records import RECOVERED
 from indexbeat.text.wording import command, some
 
@@ -34,7 +35,12 @@ class EodAlerts:
         self._of_closes: list[_TimedAlert] = []
 
     def alerts(self, now_ns: int) -> list[Alert]:
-        return [*self._calendars(now_ns), *family_alerts(self._eod, now_ns), *self._barriers(now_ns)]
+        return [
+            *self._calendars(now_ns),
+            *family_alerts(self._eod, now_ns),
+            *self._barriers(now_ns),
+            *self._overruled_rates(now_ns),
+        ]
 
     def of_closes(self, now_ns: int) -> list[Alert]:
         """The closer raises these before the closes go out. Each stays open for a day."""
@@ -79,14 +85,25 @@ class EodAlerts:
 
     def _barriers(self, now_ns: int) -> Iterator[Alert]:
         """A hit is for good, so a person should see that the price was real."""
-        for (day, index), tick in self._eod.barriers.latest.items():
-            if tick.value and now_ns - tick.time_ns < DAY:
-                undo = command("withdraw", self._eod.book.path, index, "--date", day, "--reason", "TEXT")
-                what = "reached zero" if tick.value == AT_ZERO else f"hit barrier {tick.value}"
+        for hit in self._eod.barriers.standing():
+            if now_ns - hit.time_ns < DAY:
+                undo = command(
+                    "withdraw", self._eod.book.path, hit.symbol, "--date", hit.day, "--reason", "TEXT"
+                )
+                what = f"its underlying was at {short_text(hit.value)} at {time_text(hit.time_ns, 0)}"
                 yield Alert(
-                    "barrier_hit",
-                    index,
-                    f"it {what} at {time_text(tick.time_ns, 0)}: if a wrong price did that, run {undo}",
+                    "barrier_hit", hit.symbol, f"{what}: if that was wrong, put it right and run {undo}"
+                )
+
+    def _overruled_rates(self, now_ns: int) -> Iterator[Alert]:
+        """The sender was told that it was accepted."""
+        pushed, stated = self._eod.pushed_interest, self._eod.book_as_read.interest_rates
+        for (name, day), time_ns in pushed.times_ns.items():
+            percent = pushed.rates[name][day]
+            if now_ns - time_ns < DAY and (own := stated.get(name, {}).get(day, percent)) != percent:
+                message = f"{short_text(percent)}% was pushed for {day}, but the book has {short_text(own)}%"
+                yield Alert(
+                    "rate_overruled", name, f"{message}, which counts: if it is wrong, correct it there"
                 )
 
     def _calendars(self, now_ns: int) -> list[Alert]:
@@ -112,6 +129,7 @@ def lacks(book: Book, family: Family, since: date, today: date) -> Iterator[Aler
     """Reviews count from `since` until the schedule's `warn_days` after today."""
     yield from _ending_members(book, family, today)
     yield from _actions_of_underlyings(book, family, today)
+    yield from _coming_rates(book, family, today)
     if not (schedule := schedule_of(book, family, today)):
         return
     given = book.compositions.get(family.id, {})
@@ -180,6 +198,14 @@ def _actions_of_underlyings(book: Book, family: Family, today: date) -> Iterator
             yield Alert(
                 "member_ending", family.id, f"it cannot follow its underlying through the {action}: {advice}"
             )
+
+
+def _coming_rates(book: Book, family: Family, today: date) -> Iterator[Alert]:
+    for change in family.changes:
+        for name in family_kind(family).named_rates(change.terms) if change.since > today else ():
+            if name not in book.interest:
+                lack = f"interest_rates has no {name!r}{did_you_mean(name, book.interest)}"
+                yield Alert("rate_missing", family.id, f"from {change.since} it needs a rate, but {lack}")
 
 
 def _named_members(book: Book, family: Family, day: date) -> Sequence[str]:

@@ -1,13 +1,14 @@
 """The barriers that calculators have hit, as the ledger keeps them."""
 
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from fractions import Fraction
 
-from indexbeat.intraday.prices.last_prices import LastPrices
-from indexbeat.methodology.strategy import AT_ZERO
+from indexbeat.intraday.prices.last_prices import LastPrices, reached_by
 from indexbeat.model.ticks import Tick, TickKind
-from indexbeat.model.times import ONE_DAY, time_text, utc_day
+from indexbeat.model.times import ONE_DAY, parse_time, time_text, utc_day
+from indexbeat.numeric.exact import short_text
 from indexbeat.store.ledger.ledger import Ledger
 from indexbeat.store.ledger.records import Event
 
@@ -15,15 +16,10 @@ HIT, HIT_WITHDRAWN = "barrier_hit", "barrier_withdrawn"
 
 
 def barrier_event(tick: Tick) -> Event:
-    hits = int(tick.value)
-    detail = {
-        "indices": [tick.symbol],
-        "date": tick.day,
-        "at": time_text(tick.time_ns),
-        "time_ns": tick.time_ns,
-    }
-    count = {"at_zero": True} if hits == AT_ZERO else {"hits": hits}
-    return Event(HIT if hits else HIT_WITHDRAWN, tick.symbol, detail | count, notice=True)
+    detail = {"indices": [tick.symbol], "date": tick.day, "at": time_text(tick.time_ns, 9)}
+    if tick.kind is TickKind.WITHDRAWAL:
+        return Event(HIT_WITHDRAWN, tick.symbol, detail, notice=True)
+    return Event(HIT, tick.symbol, {**detail, "underlying": short_text(tick.value)}, notice=True)
 
 
 class BarrierRecord:
@@ -31,18 +27,25 @@ class BarrierRecord:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._last_id = ledger, 0
-        self.hits: dict[date, dict[str, int]] = {}
-        self.latest: dict[tuple[date, str], Tick] = {}
+        self._words: dict[date, dict[str, Tick]] = defaultdict(dict)
+        self.reached: dict[date, Mapping[str, Fraction]] = {}
 
     def sync(self) -> date | None:
         """The earliest day that has news."""
-        days = []
+        days = set()
         for stored in self._ledger.events((HIT, HIT_WITHDRAWN), self._last_id):
             self._last_id, index, detail = stored.id, stored.event.subject, stored.event.detail
-            days.append(day := date.fromisoformat(detail["date"]))
-            hits = self.hits.setdefault(day, {})[index] = detail.get("hits", AT_ZERO)
-            self.latest[day, index] = Tick(index, TickKind.BARRIER, day, detail["time_ns"], Fraction(hits))
+            days.add(day := date.fromisoformat(detail["date"]))
+            kind = TickKind.BARRIER if stored.event.kind == HIT else TickKind.WITHDRAWAL
+            tick = Tick(index, kind, day, parse_time(detail["at"]), Fraction(detail.get("underlying", 0)))
+            if self._is_news(tick):
+                self._words[day][index] = tick
+        self.reached.update({day: reached_by(self._words[day]) for day in days})
         return min(days, default=None)
+
+    def standing(self) -> Iterator[Tick]:
+        """Each index's last hit of each day, unless it is withdrawn."""
+        return (self._words[day][index] for day, by_index in self.reached.items() for index in by_index)
 
     def record(self, last_prices: LastPrices, indices: Collection[str], now_ns: int) -> bool:
         """True if the last prices had hits that the ledger lacked."""
@@ -63,10 +66,10 @@ class BarrierRecord:
         today = utc_day(now_ns)
         for day in (today - ONE_DAY, today, today + ONE_DAY):
             known = last_prices.barriers.get(day, {})
-            for index in self.hits.get(day, ()):
-                if index not in known or known[index].time_ns < self.latest[day, index].time_ns:
-                    yield self.latest[day, index]
+            for index, tick in self._words.get(day, {}).items():
+                if index not in known or known[index].time_ns < tick.time_ns:
+                    yield tick
 
     def _is_news(self, tick: Tick) -> bool:
-        known = self.latest.get((tick.day, tick.symbol))
+        known = self._words.get(tick.day, {}).get(tick.symbol)
         return known is None or known.time_ns < tick.time_ns

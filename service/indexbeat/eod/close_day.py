@@ -59,7 +59,7 @@ class PricesAsUsed:
             now = among(current.prices, list(used.prices))
             moved = {name: price for name, price in used.prices.items() if now.get(name) != price}
             marks = replace(
-                current.with_prices(moved), quotes={**current.quotes, **used.quotes}, hits=used.hits
+                current.with_prices(moved), quotes={**current.quotes, **used.quotes}, reached=used.reached
             )
             self._merged[key] = (current, used, marks)
         return self._merged[key][2]

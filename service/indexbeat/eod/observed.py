@@ -76,6 +76,7 @@ class PushedInterest:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._last_id = ledger, 0
         self.rates: dict[str, dict[date, Fraction]] = {}
+        self.times_ns: dict[tuple[str, date], int] = {}  # when each came
 
     def sync(self) -> bool:
         """True if any has changed."""
@@ -85,4 +86,5 @@ class PushedInterest:
             for day, text in stored.event.detail.items():
                 has_changed |= by_day.get(date.fromisoformat(day)) != Fraction(text)
                 by_day[date.fromisoformat(day)] = Fraction(text)
+                self.times_ns[stored.event.subject, date.fromisoformat(day)] = stored.run.time_ns
         return has_changed

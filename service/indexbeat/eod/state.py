@@ -78,7 +78,7 @@ class EodState:
     def timeline(self) -> Timeline:
         """For the days that are not closed. Its `fork` follows the book alone."""
         if self._timeline is None:
-            timeline = Timeline(self.market, self.barriers.hits)
+            timeline = Timeline(self.market, self.barriers.reached)
             for index in timeline.member_indices:
                 for close in self.ledger.closes(index):
                     timeline.note_close(index, close.day, close.level or "")

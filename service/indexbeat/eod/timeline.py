@@ -22,6 +22,7 @@ from indexbeat.model.opening import FrozenDay, Opening
 from indexbeat.model.snapshot import MarketSnapshot
 from indexbeat.model.times import ONE_DAY
 from indexbeat.numeric.exact import PRICE_SCALE, Price, fixed_text
+from indexbeat.numeric.price_row import beneath
 from indexbeat.numeric.symbols import every_member
 
 _CACHED_NIGHTS = 8
@@ -30,16 +31,16 @@ _CACHED_NIGHTS = 8
 class Timeline:
     """The book and its prices, day by day. `note_closes` of an index before closing any that holds it."""
 
-    def __init__(self, market: Market, hits: Mapping[date, Mapping[str, int]] | None = None) -> None:
-        """`hits` are the barriers that calculators recorded, by day and index."""
-        self.market, self.book, self._hits = market, market.book, {} if hits is None else hits
+    def __init__(self, market: Market, reached: Mapping[date, Mapping[str, Fraction]] | None = None) -> None:
+        """`reached` has the price at each index's last barrier hit of a day, as calculators recorded it."""
+        self.market, self.book, self._reached = market, market.book, {} if reached is None else reached
         self.branches: dict[
             str, Market
         ] = {}  # by family, for those that go on from other prices than the book's
         held = self.book.dependencies.member_indices.values()
         self._index_closes: dict[str, list[tuple[date, Fraction]]] = {i: [] for ids in held for i in ids}
         self._days_after: dict[tuple[str, date], date] = {}
-        self._nights: dict[tuple[int, int, date], tuple[MarketSnapshot, PriceAdjustments]] = {}
+        self._nights: dict[object, tuple[MarketSnapshot, object, PriceAdjustments]] = {}
 
     @property
     def member_indices(self) -> Iterable[str]:
@@ -51,7 +52,7 @@ class Timeline:
 
     def fork(self) -> "Timeline":
         """A copy, with no branches, whose provisional or restated closes do not reach this one."""
-        forked = Timeline(self.market, self._hits)
+        forked = Timeline(self.market, self._reached)
         forked._index_closes = {index: list(closes) for index, closes in self._index_closes.items()}
         return forked
 
@@ -92,10 +93,10 @@ class Timeline:
 
     def closing_marks(self, family: Family, opening: Opening) -> MarketSnapshot:
         marks = self._marks(family, opening.day)
-        if (hits := self._hits.get(opening.day)) and (
-            own := {one.id: hits[one.id] for one in family.indices if hits.get(one.id)}
+        if (reached := self._reached.get(opening.day)) and (
+            own := {one.id: reached[one.id] for one in family.indices if one.id in reached}
         ):
-            marks = replace(marks, hits=own)
+            marks = replace(marks, reached=own)
         if marks.untraded and (worthless := self._written_off(family, opening, marks)):
             return marks.with_prices(dict.fromkeys(worthless, 0))
         return marks
@@ -147,11 +148,23 @@ class Timeline:
         book = self.market_of(family).book if family else self.book
         if not (actions := book.actions_between(marks.day, next_day)):
             return NO_ADJUSTMENTS
-        if (key := (id(marks), id(book), next_day)) not in self._nights:
+        # No action concerns an index, so the families that hold indices share their night with the rest.
+        prices = beneath(marks.prices, self._index_closes.keys())
+        key = (id(prices), id(book), marks.day, next_day)
+        others = (
+            marks.listings,
+            marks.quotes,
+            marks.removed,
+            marks.insolvent,
+            marks.leaving,
+            marks.untraded,
+            marks.unpriced,
+        )
+        if not (night := self._nights.get(key)) or night[1] != others:
             if len(self._nights) >= _CACHED_NIGHTS:
                 del self._nights[next(iter(self._nights))]
-            self._nights[key] = (marks, PriceAdjustments(go_ex(marks, actions)[1]))
-        return self._nights[key][1]
+            night = self._nights[key] = (marks, others, PriceAdjustments(go_ex(marks, actions)[1]))
+        return night[2]
 
     def carried(self, day: date, openings: Sequence[tuple[Family, Opening]]) -> MarketSnapshot:
         """The one snapshot of carried prices that these families, all of one market, share on a day."""

@@ -29,25 +29,28 @@ _CHECKPOINT_BYTES = 16 << 20
 _log = logging.getLogger(__name__)
 
 
-class Measure(StrEnum):
+class CalculatorMeasure(StrEnum):
     SECONDS = "seconds"
     WON = "won"
     MISSED = "missed"
 
 
-def count(metrics: Metrics, measure: Measure, value: float) -> None:
+def count(metrics: Metrics, measure: CalculatorMeasure, value: float) -> None:
     match measure:
-        case Measure.SECONDS:
+        case CalculatorMeasure.SECONDS:
             metrics.calculation.observe(value)
-        case Measure.WON:
+        case CalculatorMeasure.WON:
             metrics.commits.labels(str(bool(value)).lower()).inc()
-        case Measure.MISSED:
+        case CalculatorMeasure.MISSED:
             metrics.missed_ticks.inc(value)
 
 
 class Calculator:
     def __init__(
-        self, context: Context, shard: Shard, measured: Callable[[Measure, float], None] | None = None
+        self,
+        context: Context,
+        shard: Shard,
+        measured: Callable[[CalculatorMeasure, float], None] | None = None,
     ) -> None:
         """What it measures goes to this process's metrics, unless it goes to `measured`."""
         self._measured = measured or partial(count, context.metrics)
@@ -145,19 +148,19 @@ class Calculator:
             return
         started_s = time.perf_counter()
         batches = self._engine.calculate(follower.last_prices, time_ns)
-        self._measured(Measure.SECONDS, time.perf_counter() - started_s)
+        self._measured(CalculatorMeasure.SECONDS, time.perf_counter() - started_s)
         faults = self._engine.faults().items()
         context.alerts.replace("calculator", [Alert("level_failed", index, fault) for index, fault in faults])
         if not (batches and await self._share_hits(time_ns)) or self._is_too_late(time_ns):
             return
         commit = await context.store.levels.commit(str(self._shard), time_ns, batches)
-        self._measured(Measure.WON, commit.won)
+        self._measured(CalculatorMeasure.WON, commit.won)
         if (
             commit.won
             and commit.previous_ns
             and (missed := self._engine.calculations_between(commit.previous_ns, time_ns))
         ):
-            self._measured(Measure.MISSED, missed)
+            self._measured(CalculatorMeasure.MISSED, missed)
             _log.warning("ticks were missed", extra={"missed": missed, "before": time_text(time_ns)})
 
     async def _share_hits(self, time_ns: int) -> bool:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from datetime import date
-from fractions import Fraction
 from functools import lru_cache
 from weakref import WeakKeyDictionary
 
@@ -109,8 +108,8 @@ class Engine:
                 batches.append(group.batch(found, last_prices, levels, time_ns))
                 self._remember(batches[-1])
                 self.new_hits += [
-                    Tick(index, TickKind.BARRIER, day, time_ns, Fraction(hits))
-                    for index, hits in group.new_hits.items()
+                    Tick(index, TickKind.BARRIER, day, time_ns, price)
+                    for index, price in group.new_hits.items()
                 ]
         if self.new_hits:
             last_prices.apply(Ticks.of(self.new_hits))

@@ -1,6 +1,7 @@
 """Families that share their calculation times and carried prices, and so a batch of levels."""
 
 from collections.abc import Hashable, Sequence
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,7 +66,7 @@ class CalculationGroup:
         self._last_time_ns = 0
         self._inherited: dict[int, str] = {}
         self.faults: dict[str, str] = {}  # by index, of the last calculation
-        self.new_hits: dict[str, int] = {}
+        self.new_hits: dict[str, Fraction] = {}
 
     def inherit(self, batch: LevelBatch) -> None:
         """Go on from levels that were published before this group was made."""
@@ -116,8 +117,8 @@ class CalculationGroup:
             )
             try:
                 texts[row] = fixed_text(kind.level(now), frozen.family.rounding.level)
-                if (hits := kind.hits(now)) > now.recorded_hits:
-                    self.new_hits[index.id] = hits
+                if (price := kind.new_hit(now)) is not None:
+                    self.new_hits[index.id] = price
             except (CalculationError, ZeroDivisionError) as error:
                 texts[row], self.faults[index.id] = "", str(error)
         return texts

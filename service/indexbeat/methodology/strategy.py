@@ -58,7 +58,6 @@ class StrategyDay:
     def leg(self, hits: int) -> Leg:
         if hits == AT_ZERO or not self.level:
             return Leg(Fraction(0), Fraction(0))
-        # A hit may have been recorded under terms that have since lost their barrier.
         if not (hits and self.barrier and (reset := self.barrier_after(hits - 1))):
             held = self.level * self.exposure if self.underlying else Fraction(0)
             return Leg(self.level - held + self.charges(), held / (self.underlying or 1))
@@ -66,17 +65,16 @@ class StrategyDay:
         level = max(Fraction(0), self.level * left + self.charges()) * left ** (hits - 1)
         return Leg(level * (1 - self.exposure), level * self.exposure / reset)
 
-    def hits(self, underlying: Fraction, recorded: int) -> int:
-        hits = recorded
-        while (barrier := self.barrier_after(hits)) and (underlying - barrier) * self.exposure <= 0:
-            hits = hits + 1 if underlying > 0 else AT_ZERO  # a fall to nothing passes every barrier
-        constant, slope = self.leg(hits)
-        return AT_ZERO if self.level and constant + slope * underlying <= 0 else hits
+    def hits(self, *prices: Fraction | None) -> int:
+        """How many barriers the underlying has hit, once it has been at these prices in turn."""
+        hits = 0
+        for price in (one for one in prices if one is not None):
+            while (barrier := self.barrier_after(hits)) and (price - barrier) * self.exposure <= 0:
+                hits = hits + 1 if price > 0 else AT_ZERO  # a fall to nothing passes every barrier
+            constant, slope = self.leg(hits)
+            hits = AT_ZERO if self.level and constant + slope * price <= 0 else hits
+        return hits
 
-    def level_at(self, underlying: Fraction, recorded_hits: int = 0) -> Fraction:
-        constant, slope = self.leg(self.hits(underlying, recorded_hits))
+    def level_at(self, underlying: Fraction, reached: Fraction | None = None) -> Fraction:
+        constant, slope = self.leg(self.hits(reached, underlying))
         return constant + slope * underlying
-
-
-def hits_text(hits: int) -> str:
-    return "to zero" if hits == AT_ZERO else str(hits)

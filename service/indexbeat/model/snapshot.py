@@ -54,7 +54,7 @@ class MarketSnapshot:
     untraded: frozenset[str] = frozenset()
     unpriced: Mapping[str, UnpricedSpinOff] = field(default_factory=dict)
     leaving: frozenset[str] = frozenset()  # removed as of today, and frozen once today has closed
-    hits: Mapping[str, int] = field(default_factory=dict)  # by index, the barriers recorded as hit today
+    reached: Mapping[str, Fraction] = field(default_factory=dict)  # by index: the price at its last hit today
     _valuers: dict[tuple[str, int], "Valuer"] = field(
         default_factory=dict, init=False, compare=False, repr=False
     )
@@ -92,7 +92,7 @@ class MarketSnapshot:
             self.untraded.intersection(kept),
             unpriced,
             self.leaving.intersection(kept),
-            self.hits,
+            self.reached,
         )
 
 

@@ -29,7 +29,8 @@ class TickKind(IntEnum):
     RELEASE = 8  # of a held level
     DELAY = 9  # the seconds for which a symbol's prices are held back from now on, which may be none
     AUCTION = 10  # a trade after the bell: it may stand in for the close, and is in no intraday level
-    BARRIER = 11  # how many barriers an index has hit on a day; none withdraws them
+    BARRIER = 11  # the price of its underlying at which an index has hit a barrier
+    WITHDRAWAL = 12  # of an index's hits of a day
 
 
 class Tick(NamedTuple):
@@ -102,7 +103,7 @@ class Ticks:
 
 def split_value(value: Fraction, kind: TickKind) -> tuple[int, int]:
     """Digits and decimals. Rates and levels keep 18 digits, since they are not rounded on entry."""
-    if kind not in (TickKind.SPOT, TickKind.INDEX_CLOSE):
+    if kind not in (TickKind.SPOT, TickKind.INDEX_CLOSE, TickKind.BARRIER):
         return to_units(value, PRICE_DECIMALS), PRICE_DECIMALS
     decimals = _MOST_DIGITS - len(str(abs(int(value))))
     return to_units(value, decimals), decimals

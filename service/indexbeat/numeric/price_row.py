@@ -1,7 +1,7 @@
 """A day's prices as one array, so that a long history makes no dictionary of them for each day."""
 
 from collections import ChainMap
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from fractions import Fraction
 from itertools import compress, repeat
 from typing import Any, NamedTuple, cast
@@ -211,6 +211,13 @@ def count_priced(prices: Mapping[str, Price], names: Sequence[str]) -> int:
 
 def overlaid(prices: Mapping[str, Price], changes: Mapping[str, Price]) -> Mapping[str, Price]:
     return ChainMap(dict(changes), cast(Any, prices))
+
+
+def beneath(prices: Mapping[str, Price], names: Set[str]) -> Mapping[str, Price]:
+    """Without what is `overlaid` on those names alone."""
+    while isinstance(prices, ChainMap) and prices.maps[0].keys() <= names:
+        prices = prices.maps[1]
+    return prices
 
 
 def updated(prices: Mapping[str, Price], changes: Mapping[str, Price]) -> Mapping[str, Price]:

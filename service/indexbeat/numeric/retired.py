@@ -25,7 +25,7 @@ class FloatKernel:
         self, baskets: Sequence[KernelRow], decimals: Sequence[int], columns: Positions, value_scale: int
     ) -> None:
         matrix = ShareMatrix(baskets, columns, np.zeros(len(columns.positions), np.intp), is_exact=False)
-        self._kernel, self.net, self.gross = Kernel([matrix]), matrix.net, matrix.gross
+        self._kernel, self._matrix = Kernel([matrix]), matrix
         self._rates = Doubles.of((10**places, value_scale) for places in decimals)
 
     def estimate(self, values: Floats) -> Estimate:
@@ -33,3 +33,9 @@ class FloatKernel:
             levels, gross = self._kernel.levels(WholePrices(values, np.zeros(0, np.uint64)), self._rates)
             units, _, settled = levels.rounded(np.ones(len(levels), np.int64))
         return Estimate(units, np.flatnonzero(~settled), gross)
+
+    def net(self, values: Floats) -> Floats:
+        return self._matrix.net(values)
+
+    def gross(self, values: Floats) -> Floats:
+        return self._matrix.gross(values)

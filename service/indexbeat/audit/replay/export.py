@@ -29,6 +29,7 @@ _DATED = (
     TickKind.INDEX_CLOSE,
     TickKind.AUCTION,
     TickKind.BARRIER,
+    TickKind.WITHDRAWAL,
 )
 _RATE_DECIMALS = 38
 
@@ -64,8 +65,8 @@ def earlier_strategy_lines(book: Book, ledger: Ledger, before: date) -> Iterator
             )
     barriers = BarrierRecord(ledger)
     barriers.sync()
-    for tick in barriers.latest.values():
-        if tick.day < before and tick.value:
+    for tick in barriers.standing():
+        if tick.day < before:
             yield from _lines(Ticks.of([tick]), tick.time_ns)
 
 

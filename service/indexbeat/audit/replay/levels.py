@@ -1,9 +1,10 @@
 """Every intraday level of the days in a tick file, by the live calculator's engine."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from indexbeat.audit.replay.file_ticks import batches, earlier_interest, earlier_prices
 from indexbeat.book.book import Book
 from indexbeat.book.problems import Problems
-from indexbeat.book.tick_file import FileTick
+from indexbeat.book.tick_file import OF_AN_INDEX_DAY, FileTick
 from indexbeat.eod.history import closed_days
 from indexbeat.eod.market import Market
 from indexbeat.eod.timeline import Timeline
@@ -19,7 +20,7 @@ from indexbeat.intraday.engine import Engine, build_groups
 from indexbeat.intraday.guard.refusals import BAD_INPUT, Refusals
 from indexbeat.intraday.guard.screen import Screen
 from indexbeat.intraday.prices.delivered import official_closes, spot_fixings, traded_prices
-from indexbeat.intraday.prices.last_prices import LastPrices
+from indexbeat.intraday.prices.last_prices import LastPrices, reached_by
 from indexbeat.model.day_prices import DayPrices, merged
 from indexbeat.model.family import Family
 from indexbeat.model.fx import major
@@ -81,7 +82,7 @@ def known_indices(book: Book, ticks: Sequence[FileTick], file: str, problems: Pr
     for tick in ticks:
         if (
             isinstance(tick.kind, TickKind)
-            and (TickKind.INDEX_CLOSE <= tick.kind <= TickKind.RELEASE or tick.kind is TickKind.BARRIER)
+            and (TickKind.INDEX_CLOSE <= tick.kind <= TickKind.RELEASE or tick.kind in OF_AN_INDEX_DAY)
             and tick.symbol not in book.owners
         ):
             problems.unknown(f"{file}, row {tick.line}", "index", tick.symbol, book.owners)
@@ -101,18 +102,15 @@ def replay(book: Book, accepted: Accepted, problems: Problems) -> Iterator[Level
     if not (days := accepted.days()):
         return
     last_prices, engine, applied, time_ns = LastPrices(), Engine(book.calendars.session), 0, 0
-    hits: dict[date, dict[str, int]] = defaultdict(dict)
-    _note_hits(hits, accepted.ticks.take(np.flatnonzero(accepted.ticks.kinds == TickKind.BARRIER)))
-    recorded = {
-        (day, index) for day, by_index in hits.items() for index in by_index
-    }  # their last word stands
-    waiting, has_new_hits = _frozen_days(book, accepted, days, hits, problems), False
+    words = _last_words(accepted.ticks)  # a recording's last word on a day stands
+    reached = defaultdict(dict, {day: reached_by(by_index) for day, by_index in words.items()})
+    waiting, has_new_hits = _frozen_days(book, accepted, days, reached, problems), False
     running: list[FrozenDay] = []
     while (following := engine.next_time(time_ns)) or waiting:
         if waiting and waiting[-1].grid.open_ns <= (following or NEVER):
             opens_ns = waiting[-1].grid.open_ns
             if has_new_hits:  # they change the closes that later days go on from
-                again, has_new_hits = _frozen_days(book, accepted, days, hits, Problems()), False
+                again, has_new_hits = _frozen_days(book, accepted, days, reached, Problems()), False
                 waiting = [frozen for frozen in again if frozen.grid.open_ns >= opens_ns]
             running = [frozen for frozen in running if frozen.grid.close_ns >= opens_ns]
             while waiting and waiting[-1].grid.open_ns == opens_ns:
@@ -125,31 +123,28 @@ def replay(book: Book, accepted: Accepted, problems: Problems) -> Iterator[Level
             last_prices.apply(accepted.ticks.take(np.arange(applied, through)))
             applied = through
         yield from engine.calculate(last_prices, time_ns)
-        has_new_hits |= _note_hits(
-            hits, (one for one in engine.new_hits if (one.day, one.symbol) not in recorded)
-        )
+        for hit in (one for one in engine.new_hits if one.symbol not in words.get(one.day, ())):
+            reached[hit.day][hit.symbol], has_new_hits = hit.value, True
         for index, fault in engine.faults().items():
             problems.error(index, fault)
 
 
-def _note_hits(hits: Mapping[date, dict[str, int]], ticks: Iterable[Tick]) -> bool:
-    """True if any is news."""
-    latest = {(tick.day, tick.symbol): int(tick.value) for tick in ticks}
-    is_news = any(hits[day].get(index) != count for (day, index), count in latest.items())
-    for (day, index), count in latest.items():
-        hits[day][index] = count
-    return is_news
+def _last_words(ticks: Ticks) -> dict[date, dict[str, Tick]]:
+    words: dict[date, dict[str, Tick]] = defaultdict(dict)
+    for tick in ticks.take(np.flatnonzero(np.isin(ticks.kinds, (TickKind.BARRIER, TickKind.WITHDRAWAL)))):
+        words[tick.day][tick.symbol] = tick
+    return words
 
 
 def _frozen_days(
     book: Book,
     accepted: Accepted,
     days: list[date],
-    hits: Mapping[date, Mapping[str, int]],
+    reached: Mapping[date, Mapping[str, Fraction]],
     problems: Problems,
 ) -> list[FrozenDay]:
     """The last to open comes first."""
-    timeline = Timeline(Market(book.with_interest(accepted.interest), _observed(book, accepted)), hits)
+    timeline = Timeline(Market(book.with_interest(accepted.interest), _observed(book, accepted)), reached)
     openings: dict[date, list[tuple[Family, Opening]]] = defaultdict(list)
     for closed in closed_days(timeline, problems, days[-1], past_last_close=True):
         # The start date's basket is made at its close, so that day has no intraday levels.

@@ -11,7 +11,7 @@ from indexbeat.eod.revising.fingerprints import Aspect
 from indexbeat.eod.revising.reconciliation import Reconciliation
 from indexbeat.eod.revising.reopening import Revision, revisions, store_revisions
 from indexbeat.errors import IndexbeatError
-from indexbeat.methodology.kinds import TERMS_LAYOUTS
+from indexbeat.methodology.kinds import kind_of, terms_text
 from indexbeat.model.basket import Basket
 from indexbeat.numeric.exact import short_text
 from indexbeat.store.ledger.records import StoredOpening
@@ -47,6 +47,7 @@ def command(
             rows = [row for one in found for row in _changes(eod.official[one.draft.family.id], one)]
             if found and not dry_run:
                 store_revisions(eod, found, time.time_ns(), actor(), reason)
+            warn(str(stake) for one in found for stake in one.doubts.alerted)
             return rows, [f"{fault.subject} {fault.message}" for fault in faults]
 
         rows, faults = until_first(eod, apply)
@@ -79,12 +80,15 @@ def _changes(head: StoredOpening, revision: Revision) -> Iterator[tuple[object, 
             for name in old | new
             if old.get(name) != new.get(name)
         )
-    yield from (
-        (*place, index, layout.label, None, None)
-        for layout in TERMS_LAYOUTS
-        for index, terms in opening.terms.items()
-        if isinstance(terms, layout.type) and terms != head.opening.terms.get(index)
-    )
+    for one in draft.family.indices:
+        pair = head.opening.terms.get(one.id), opening.terms.get(one.id)
+        if (layout := kind_of(draft.family, one).terms_layout) and pair[1] and pair[0] != pair[1]:
+            yield (
+                *place,
+                one.id,
+                layout.label,
+                *(terms and terms_text(draft.family, one, terms) for terms in pair),
+            )
 
 
 def _numbers(basket: Basket | None) -> dict[str, str]:

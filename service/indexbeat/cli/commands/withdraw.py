@@ -33,13 +33,19 @@ def command(
     with Deployment.of(book, state=state, redis=redis, ledger=ledger).ledger(create=False) as opened:
         [name], record, now_ns = find_indices(opened, [index]), BarrierRecord(opened), time.time_ns()
         record.sync()
-        if not record.hits.get(day, {}).get(name):
+        if not (
+            hit := next((one for one in record.standing() if (one.day, one.symbol) == (day, name)), None)
+        ):
             raise IndexbeatError(f"{name} has no barrier hit on {day}")
-        later_ns = max(now_ns, record.latest[day, name].time_ns + 1)  # whatever this host's clock says
-        opened.record(now_ns, barrier_event(Tick(name, TickKind.BARRIER, day, later_ns)), actor(), reason)
+        later_ns = max(now_ns, hit.time_ns + 1)  # whatever this host's clock says
+        opened.record(now_ns, barrier_event(Tick(name, TickKind.WITHDRAWAL, day, later_ns)), actor(), reason)
         is_closed = bool(opened.closes(name, day, day))
     restate = command_line("restate", book, "--from", day, "--reason", "TEXT")
     print(
         f"withdrew the hits of {name} on {day}"
-        + (f"; that day is closed, so run {restate}" if is_closed else "")
+        + (
+            f"; that day is closed, so run {restate}"
+            if is_closed
+            else "; a price that still stands beyond the barrier will hit it again"
+        )
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 from indexbeat.cli.deployment import Deployment
 from indexbeat.cli.serving.children import ENDED, STARTED, keep_house, run_as_child, tell, watch_over
-from indexbeat.intraday.calculator import NO_BASKETS, Calculator, Measure, count
+from indexbeat.intraday.calculator import NO_BASKETS, Calculator, CalculatorMeasure, count
 from indexbeat.intraday.shard import Shard
 from indexbeat.runtime.catalogue import Catalogue
 from indexbeat.runtime.clock import WallClock
@@ -44,8 +44,8 @@ class CalculatorProcess:
             self.has_looked.set()
         elif word in (_UNREADY, ENDED):
             self._unready = value
-        elif word in list(Measure):
-            count(self._metrics, Measure(word), value)
+        elif word in list(CalculatorMeasure):
+            count(self._metrics, CalculatorMeasure(word), value)
 
 
 class _Child:

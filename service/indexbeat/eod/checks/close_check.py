@@ -147,7 +147,8 @@ def doubted_event(day: date, stakes: Collection[Stake]) -> list[Event]:
     """The record of a day that was closed in spite of doubts."""
     if not (largest := ranked(stakes)):
         return []
-    summary = f"it was closed, though {listed(largest)}"
+    done = "a rate was taken up" if all(one.doubt.counts_on for one in largest) else "it was closed"
+    summary = f"{done}, though {listed(largest)}"
     symbols = [one.doubt.symbol for one in largest[:_MOST_RECORDED]]
     return [Event(DOUBTED, day.isoformat(), {"count": len(largest), "symbols": symbols, "summary": summary})]
 

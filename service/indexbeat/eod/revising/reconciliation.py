@@ -91,7 +91,7 @@ class Reconciliation:
             return
         if self._book is not eod.book:
             self._book, self._current = eod.book, fingerprints(eod.book)
-        hits = {f"{day} {index}": str(tick.value) for (day, index), tick in eod.barriers.latest.items()}
+        hits = {f"{one.day} {one.symbol}": str(one.value) for one in eod.barriers.standing()}
         self._current = {**self._current, Aspect.OBSERVED: eod.observed.fingerprints(), Aspect.BARRIER: hits}
         edited = {*self._edited, *changes(self._seen, self._current), *self._restored()}
         self.discrepancies = []

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 from indexbeat.eod.checks.close_check import Assessment, CloseCheck, doubted_event, held_text
-from indexbeat.eod.checks.stakes import Stake
+from indexbeat.eod.checks.stakes import Stake, listed
 from indexbeat.eod.close_day import PricesAsUsed
 from indexbeat.eod.drafts import OpeningDraft, draft_roll, storable_openings
 from indexbeat.eod.published import published
@@ -70,7 +70,8 @@ class Reopener:
                 taken.append(revision)
             elif revision.material:
                 advice = command("apply", eod.book.path, "--family", family.id, "--reason", "TEXT")
-                message = f"the book now gives {head.day} another basket: run {advice}"
+                doubts = f", though {listed(stakes)}" if (stakes := revision.doubts.alerted) else ""
+                message = f"the book now gives {head.day} another basket{doubts}: run {advice}"
                 alerts[family.id] = Alert("basket_outdated", family.id, message)
         if taken:
             store_revisions(eod, taken, now_ns)

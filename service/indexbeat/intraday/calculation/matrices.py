@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -44,20 +45,20 @@ class GroupMatrices:
             )
             for is_exact, some in self._batches(SymbolSet(held.difference(members)))
         ]
-        self._hits: dict[str, int] = {}
+        self._reached: dict[str, Fraction] = {}
         self._forms = {
             row: self._form(row) for row, (one, index) in enumerate(rows) if index.id in one.opening.terms
         }
         self._tabulate()
 
-    def note_hits(self, hits: Mapping[str, int]) -> None:
-        own = {index: count for index, count in hits.items() if index in self.row_of}
-        if (
-            changed := {self.row_of[index] for index, _ in own.items() ^ self._hits.items()}
-            & self._forms.keys()
-        ):
-            self._hits = own
-            self._forms |= {row: self._form(row) for row in changed}
+    def note_hits(self, reached: Mapping[str, Fraction]) -> None:
+        own = {index: reached[index] for index in reached.keys() & self.row_of.keys()}
+        if own != self._reached:
+            changed, self._reached = (
+                {self.row_of[index] for index, _ in own.items() ^ self._reached.items()},
+                own,
+            )
+            self._forms |= {row: self._form(row) for row in changed & self._forms.keys()}
             self._tabulate()
 
     def _batches(self, unpriced: SymbolSet) -> list[tuple[bool, list[int]]]:
@@ -74,7 +75,7 @@ class GroupMatrices:
     def _form(self, row: int) -> LinearForm | None:
         frozen, index = self._rows[row]
         day, terms = frozen.opening.day, frozen.opening.terms[index.id]
-        return kind_of(frozen.family, index).linear_form(index, day, terms, self._hits.get(index.id, 0))
+        return kind_of(frozen.family, index).linear_form(index, day, terms, self._reached.get(index.id))
 
     def _tabulate(self) -> None:
         linear = {row: form for row, form in self._forms.items() if form}

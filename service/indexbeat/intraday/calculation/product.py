@@ -1,6 +1,7 @@
 """The levels of all the groups that share a vector of prices and are due at one time."""
 
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -44,7 +45,7 @@ class SharedProduct:
         self._scales = 10 ** np.array(self._decimals, np.int64)
         self._format = ",".join(f"%d.%0{places}d" if places else "%d%.0s" for places in self._decimals)
         self._kernel = Kernel([matrix for matrix, _ in matrices]) if matrices else None
-        self._hits: Mapping[str, int] | None = None
+        self._reached: Mapping[str, Fraction] | None = None
         if not self._kernel:
             return
         rows, places = np.concatenate([rows for _, rows in matrices]), np.full(self._firsts[-1], -1)
@@ -98,7 +99,7 @@ class SharedProduct:
         )
         baskets, gross = kernel.levels(reading.whole, rates)
         levels, is_apart = baskets.take(self._baskets), self._baskets < 0
-        is_outside = self._forms(live.hits).apply(levels, live.quotes, vector.carried.quotes)
+        is_outside = self._forms(live.reached).apply(levels, live.quotes, vector.carried.quotes)
         texts, settled = self._texts(levels)
         is_old = np.array([_is_stale(live, *one, fresh_ns) for one in self._conversions])
         nothing = np.zeros(count, bool)
@@ -123,11 +124,14 @@ class SharedProduct:
         except CalculationError:
             return None
 
-    def _forms(self, hits: Mapping[str, int]) -> Forms:
-        if hits != self._hits:
+    def _forms(self, reached: Mapping[str, Fraction]) -> Forms:
+        if reached != self._reached:
             for group in self._groups:
-                group.note_hits(hits)
-            self._hits, self._linear = hits, Forms([group.forms for group in self._groups], self._firsts[:-1])
+                group.note_hits(reached)
+            self._reached, self._linear = (
+                reached,
+                Forms([one.forms for one in self._groups], self._firsts[:-1]),
+            )
         return self._linear
 
     def _texts(self, levels: Doubles) -> tuple[list[str], Mask]:

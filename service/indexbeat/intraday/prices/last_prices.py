@@ -168,9 +168,6 @@ class LastPrices:
         """As text, like published levels."""
         return self._index_texts.get(day, {})
 
-    def hits(self, day: date) -> dict[str, int]:
-        return {index: int(tick.value) for index, tick in self.barriers.get(day, {}).items() if tick.value}
-
     def spots_at_fixing(self, day: date) -> FxRates:
         """Each pair's last spot in the 24 hours to 16:00 London."""
         return self._spots.get(day, {})
@@ -285,13 +282,18 @@ class LastPrices:
             case TickKind.AUCTION:
                 self._writable(tick.day)  # it may be the session's only price
                 _keep_latest(self._auctions.setdefault(tick.day, {}), tick)
-            case TickKind.BARRIER:
+            case TickKind.BARRIER | TickKind.WITHDRAWAL:
                 _keep_latest(self.barriers.setdefault(tick.day, {}), tick)
             case TickKind.DELAY:
                 self.delays[tick.symbol], self._delay_ticks[tick.symbol] = int(tick.value), tick
                 self.delay_changes += 1
                 if not tick.value:
                     del self.delays[tick.symbol], self._delay_ticks[tick.symbol]
+
+
+def reached_by(words: Mapping[str, Tick]) -> dict[str, Fraction]:
+    """By index, the price at its last hit, from the last word on each."""
+    return {index: tick.value for index, tick in words.items() if tick.kind is TickKind.BARRIER}
 
 
 def _keep_latest(by_symbol: dict[str, Tick], tick: Tick) -> None:

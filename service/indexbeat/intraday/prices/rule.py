@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
-from indexbeat.intraday.prices.last_prices import LastPrices
+from indexbeat.intraday.prices.last_prices import LastPrices, reached_by
 from indexbeat.methodology.ex_prices import implied_price
 from indexbeat.model.snapshot import CASH, INDEX, MarketSnapshot
 from indexbeat.numeric.exact import PRICE_SCALE, Price
@@ -47,7 +47,10 @@ def live_marks(
     """Every `live_price`, and the latest rates. It reads `last_prices` lazily: use it before they move on."""
     prices = _LivePrices(carried, last_prices, member_levels)
     return replace(
-        carried, prices=prices, quotes=last_prices.quotes(carried.quotes), hits=last_prices.hits(carried.day)
+        carried,
+        prices=prices,
+        quotes=last_prices.quotes(carried.quotes),
+        reached=reached_by(last_prices.barriers.get(carried.day, {})),
     )
 
 

@@ -37,3 +37,11 @@ def named_rates(family: Family) -> dict[str, int]:
     """The rates of interest that it ever uses, each with its longest lag."""
     lags = (one for terms in family.editions() for one in family_kind(family).named_rates(terms).items())
     return dict(sorted(lags))
+
+
+def terms_text(family: Family, index: Index, terms: object) -> str:
+    """The cells of their daily file, on one line."""
+    kind = kind_of(family, index)
+    assert kind.terms_layout is not None
+    cells = (zip(kind.terms_layout.columns, row, strict=True) for row in kind.file_rows(index, terms))
+    return "; ".join(f"{name}={cell}" for row in cells for name, cell in row if cell not in (None, ""))

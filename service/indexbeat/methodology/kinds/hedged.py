@@ -25,7 +25,7 @@ from indexbeat.model.composition import Rebalance
 from indexbeat.model.family import Index
 from indexbeat.model.fx import FxRates, FxRoute, major, route
 from indexbeat.model.snapshot import MarketSnapshot
-from indexbeat.numeric.exact import chained, long_text, short_text
+from indexbeat.numeric.exact import Price, chained, long_text, short_text
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,7 +105,7 @@ class HedgedIndex(IndexKind):
         day, currency = now.opening.day, now.index.currency
         return hedge.level_at(day, currency, now.basket_level(), now.marks.quotes, now.fixings)
 
-    def linear_form(self, index: Index, day: date, terms: Hedge, hits: int) -> LinearForm:
+    def linear_form(self, index: Index, day: date, terms: Hedge, reached: Fraction | None) -> LinearForm:
         sold = terms.notionals.items()
         return LinearForm(
             sum((notional / terms.forwards[foreign] for foreign, notional in sold), Fraction(0)),
@@ -183,9 +183,9 @@ def notionals(
     level: Fraction, basket: Basket, marks: MarketSnapshot, currency: str, fx: int
 ) -> dict[str, Fraction]:
     """How much of each other currency to sell forward."""
-    values: dict[str, Fraction] = defaultdict(Fraction)
-    for member, value in basket.member_values(marks.valuer(currency, fx)).items():
-        values[major(marks.listings[member].currency)] += value
+    valuer, values = marks.valuer(currency, fx), defaultdict[str, Price](int)  # only their ratios count
+    for member, units in zip(basket.members, basket.shares.units(), strict=True):
+        values[major(marks.listings[member].currency)] += units * valuer[member]
     total = sum(values.values())
     if total <= 0:
         raise CalculationError("the underlying has no positive value to hedge")

@@ -61,8 +61,8 @@ class Valuation:
         return self.marks.valuer(self.index.currency, self.family.rounding.fx)
 
     @property
-    def recorded_hits(self) -> int:
-        return self.marks.hits.get(self.index.id, 0)
+    def reached(self) -> Fraction | None:
+        return self.marks.reached.get(self.index.id)
 
     def basket_level(self) -> Fraction:
         return self.basket.level(self.valuer)
@@ -157,7 +157,7 @@ class IndexKind(ABC):
         """Unrounded."""
         return now.basket_level()
 
-    def linear_form(self, index: Index, day: date, terms: Any, hits: int) -> LinearForm | None:
+    def linear_form(self, index: Index, day: date, terms: Any, reached: Fraction | None) -> LinearForm | None:
         """What `level` gives under these terms, for the kernel. With none, each calculation asks it."""
         return None
 
@@ -188,9 +188,9 @@ class IndexKind(ABC):
         """A member which, if it is an index, gives the family its status: held, suspended or not closed."""
         return None
 
-    def hits(self, now: Valuation) -> int:
-        """How many barriers the day has hit. The calculator records them, and `marks` bring them back."""
-        return 0
+    def new_hit(self, now: Valuation) -> Fraction | None:
+        """Its basket's level, if that hits a further barrier. It is recorded, and comes back as `reached`."""
+        return None
 
     def fallbacks(
         self, index: Index, currencies: Collection[str], marks: MarketSnapshot

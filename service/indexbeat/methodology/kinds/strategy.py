@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import date
 from difflib import get_close_matches
 from fractions import Fraction
+from math import ceil, floor
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -23,7 +24,7 @@ from indexbeat.methodology.kinds.interface import (
     TermsLayout,
     Valuation,
 )
-from indexbeat.methodology.strategy import AT_ZERO, StrategyDay, hits_text
+from indexbeat.methodology.strategy import AT_ZERO, StrategyDay
 from indexbeat.methodology.volatility import VolatilityEstimate, VolatilityTarget
 from indexbeat.model.basket import Basket, JournalEntry
 from indexbeat.model.calendar import Calendar
@@ -38,6 +39,7 @@ from indexbeat.numeric.exact import chained, long_text, short_text
 
 _ONE_UNIT = Amounts.of([1])
 _MOST_EXPOSURE = 20
+_RECORDED_DIGITS = 18  # what a tick holds
 _RATE_AGE = 5 * ONE_DAY  # a long weekend, and the day that a rate takes to be published
 
 
@@ -156,15 +158,22 @@ class StrategyIndex(IndexKind):
 
     def level(self, now: Valuation) -> Fraction:
         terms: StrategyDay = now.terms
-        return terms.level_at(now.basket_level(), now.recorded_hits)
+        return terms.level_at(now.basket_level(), now.reached)
 
-    def hits(self, now: Valuation) -> int:
+    def new_hit(self, now: Valuation) -> Fraction | None:
         terms: StrategyDay = now.terms
-        return terms.hits(now.basket_level(), now.recorded_hits)
+        if terms.hits(now.reached, price := now.basket_level()) == terms.hits(now.reached):
+            return None
+        scale = 10 ** max(0, _RECORDED_DIGITS - len(str(abs(int(price)))))
+        return Fraction(
+            (floor if terms.exposure > 0 else ceil)(price * scale), scale
+        )  # still at or beyond it
 
-    def linear_form(self, index: Index, day: date, terms: StrategyDay, hits: int) -> LinearForm | None:
+    def linear_form(
+        self, index: Index, day: date, terms: StrategyDay, reached: Fraction | None
+    ) -> LinearForm | None:
         """It holds short of the next barrier, and of the price that would take the level to zero."""
-        constant, slope = terms.leg(hits)
+        constant, slope = terms.leg(hits := terms.hits(reached))
         if not slope:
             is_settled = (
                 not terms.level or hits == AT_ZERO or (constant > 0 and not terms.barrier_after(hits))
@@ -235,7 +244,7 @@ class StrategyIndex(IndexKind):
     def explain(self, now: Valuation) -> FormulaNotes:
         terms: StrategyDay = now.terms
         price = now.basket_level()
-        hits, rate = terms.hits(price, now.recorded_hits), terms.rates[-1] if terms.rates else None
+        hits, rate = terms.hits(now.reached, price), terms.rates[-1] if terms.rates else None
         formula = "I(s) * (1 + K * (U / U(s) - 1)) + charges"
         rows = {
             "s": terms.since,
@@ -255,7 +264,9 @@ class StrategyIndex(IndexKind):
             "days": f"{terms.days} / {terms.basis}",
             "charges": short_text(terms.charges()),
             "barrier": terms.barrier and percent_text(terms.barrier),
-            "hits": (terms.barrier or hits) and hits_text(hits),
+            "hits": (terms.barrier or hits)
+            and ("the level has reached zero" if hits == AT_ZERO else str(hits)),
+            "last hit at": now.reached is not None and short_text(now.reached),
         }
         if 0 < hits < AT_ZERO and (last := terms.barrier_after(hits - 1)):
             formula, (constant, slope) = (
@@ -274,7 +285,7 @@ class StrategyIndex(IndexKind):
 
     def sensitivity(self, now: Valuation) -> Fraction:
         terms: StrategyDay = now.terms
-        return terms.leg(self.hits(now)).slope
+        return terms.leg(terms.hits(now.reached, now.basket_level())).slope
 
     def file_rows(self, index: Index, terms: StrategyDay) -> Iterator[Sequence[object]]:
         rate = next(

@@ -180,7 +180,11 @@ def encode_marks(marks: MarketSnapshot) -> bytes:
             for member, terms in marks.unpriced.items()
         },
         "leaving": sorted(marks.leaving),
-        **({"hits": marks.hits} if marks.hits else {}),
+        **(
+            {"reached": {index: str(price) for index, price in marks.reached.items()}}
+            if marks.reached
+            else {}
+        ),
     }
     return pack(["marks", marks.day.isoformat()], [deflated(table)])
 
@@ -207,7 +211,7 @@ def _decode_marks(day: str, body: bytes) -> MarketSnapshot:
             for member, (parent, ratio, price) in table["unpriced"].items()
         },
         frozenset(table.get("leaving", ())),
-        table.get("hits", {}),
+        {index: _fraction(price) for index, price in table.get("reached", {}).items()},
     )
 
 
