@@ -10,6 +10,7 @@ All of it is checked. Of a large body, only as much is kept as some route could 
 import codecs
 import json
 import re
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -63,29 +64,26 @@ class _JsonReader:
 
     def _list(self, depth: int) -> Steps[list[Any]]:
         items: list[Any] = []
-        has_more, tried_to = (yield from self._opens("]")), 0
+        has_more, window, tried_to = (yield from self._opens("]")), WINDOW >> depth, 0
         while has_more:
-            some = None
-            if depth == 0 and self._at >= tried_to:
-                tried_to = self._at + WINDOW
-                if some := self._whole_objects():
-                    tried_to = 0
-            some = some or [(yield from self._value(depth + 1))]
+            some = self._whole_items(window) if self._at >= tried_to else None
+            if some is None:
+                tried_to = tried_to if self._at < tried_to else self._at + window
+                some = [(yield from self._value(depth + 1))]
             if depth == 0:
                 items += map(_flat, some)
             has_more = yield from self._goes_on("]")
         return items
 
-    def _whole_objects(self) -> list[Any] | None:
-        """The usual case: the window's last brace ends an item, and one call reads all up to there."""
-        if (end := self._text.rfind("}", self._at, self._at + WINDOW) + 1) == 0:
-            return None
-        try:
-            items: list[Any] = _DECODER.decode(f"[{self._text[self._at : end]}]")
-        except ValueError:
-            return None
-        self._at = end
-        return items
+    def _whole_items(self, window: int) -> list[Any] | None:
+        """Usually the window's last brace or comma ends an item, and one call reads all up to there."""
+        text = self._text[self._at : self._at + window]
+        for end in (text.rfind("}") + 1, text.rfind(",")):
+            with suppress(ValueError):
+                if end > 0 and (items := _DECODER.decode(f"[{text[:end]}]")):
+                    self._at += end
+                    return list(items)
+        return None
 
     def _object(self, depth: int) -> Steps[dict[str, Any]]:
         fields: dict[str, Any] = {}
