@@ -25,9 +25,9 @@ def closed_days(
     through: date | None = None,
     *,
     past_last_close: bool = False,
-    skips_quiet_days: bool = False,
     openings: Mapping[str, Opening] | None = None,
     definition: Callable[[Family], Family] = lambda family: family,
+    skips_quiet_days: bool = False,
 ) -> Iterator[ClosedDay]:
     """In order of date, then of dependency. A family that fails goes to `problems`, and the rest go on.
 
