@@ -109,7 +109,7 @@ def close_through(book, time, **flags):
         eod = EodState(ledger, read_book(book))
         eod.sync()
         job = ClosingJob(eod)
-        while job.close_next_day(parse_time(time)) is not None:
+        while job.close_next_days(parse_time(time)) is not None:
             pass
         return job
 

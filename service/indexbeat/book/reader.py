@@ -32,7 +32,7 @@ from indexbeat.model.actions import in_order
 from indexbeat.model.composition import Composition
 from indexbeat.model.family import Family
 from indexbeat.model.instrument import Instrument
-from indexbeat.model.snapshot import CASH, CASH_PREFIX, INDEX, Listing, is_cash
+from indexbeat.model.snapshot import CASH, CASH_PREFIX, INDEX, Listing, ListingTable, is_cash
 from indexbeat.numeric.symbols import SymbolSet, every_member
 
 TABLES = (
@@ -155,7 +155,7 @@ def with_compositions(book: Book, family_id: str, by_day: dict[date, Composition
         book,
         families=_inner_first(book.families, dependencies),
         dependencies=dependencies,
-        listings={**book.listings, **_listings(book.instruments, book.families, frozenset(others))},
+        listings=ListingTable(book.listings, **_listings(book.instruments, book.families, frozenset(others))),
     )
 
 
@@ -258,4 +258,4 @@ def _listings(
     for instrument in instruments.values():
         listing = Listing(instrument.currency, instrument.exchange)
         listings[instrument.id] = shared.setdefault(listing, listing)
-    return listings
+    return ListingTable(listings)

@@ -20,7 +20,7 @@ from indexbeat.text.wording import command, some
 
 _MOST_NAMED = 5
 COMMITTEE_DAYS = 8
-_MOST_FALLBACK_ALERTS = 20
+MOST_CLOSE_ALERTS = 20
 _ENDING_AHEAD = 30 * ONE_DAY
 _OF_CLOSES = ("fallback", DOUBTED, "restated", RECOVERED)
 _TimedAlert = tuple[int, Alert]
@@ -53,7 +53,7 @@ class EodAlerts:
     def _doubted(self, now_ns: int) -> list[_TimedAlert]:
         """Closes that went out in spite of a doubt, and are not restated."""
         ledger = self._eod.ledger
-        doubted = ledger.events([DOUBTED], newest=_MOST_FALLBACK_ALERTS)
+        doubted = ledger.events([DOUBTED], newest=MOST_CLOSE_ALERTS)
         recent = [stored for stored in doubted if now_ns - stored.run.time_ns < DAY]
         restated = ledger.events(["restated"], recent[0].id) if recent else []
         return [
@@ -73,11 +73,11 @@ class EodAlerts:
             (stored.run.time_ns, Alert("close_doubted", day, f"it was restated after the backup, and {loss}"))
             for stored in self._eod.ledger.events([RECOVERED], newest=1)
             for key, loss in losses.items()
-            for day in stored.event.detail.get(key, ())[-_MOST_FALLBACK_ALERTS:]
+            for day in stored.event.detail.get(key, ())[-MOST_CLOSE_ALERTS:]
         ]
 
     def _fallbacks(self) -> list[_TimedAlert]:
-        events = self._eod.ledger.events(["fallback"], newest=_MOST_FALLBACK_ALERTS)
+        events = self._eod.ledger.events(["fallback"], newest=MOST_CLOSE_ALERTS)
         return [
             (stored.run.time_ns, Alert("fallback", stored.event.subject, stored.event.detail["summary"]))
             for stored in events

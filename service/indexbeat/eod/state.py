@@ -9,6 +9,7 @@ from indexbeat.book.book import Book
 from indexbeat.book.calendars.sessions import spliced_parts
 from indexbeat.eod.barriers import BarrierRecord
 from indexbeat.eod.checks.evidence import EvidenceRecord
+from indexbeat.eod.closing.listings import ListingGroups
 from indexbeat.eod.market import Market
 from indexbeat.eod.observed import ObservedPrices, PushedInterest
 from indexbeat.eod.revising.frozen import edited_closes, published_branches
@@ -61,6 +62,7 @@ class EodState:
         for stored in (*self.official.values(), *self.provisional.values()):
             self.book.calendars.add(stored.family.calendar)
         self.market = Market(self.book, self.observed)
+        self.listings = ListingGroups(self.book.listings, self.market.layout)
         self.edition += 1
         self.forget_unsaved()
 
@@ -160,6 +162,18 @@ class EodState:
             self.unreconciled = families
             self.edition += 1
             self.version += 1
+
+    @contextmanager
+    def looking_ahead(self) -> Iterator[None]:
+        """Within it, `official` may be given openings that are not stored yet. It ends as it began."""
+        stored, self.official = self.official, dict(self.official)
+        try:
+            yield
+        except BaseException:
+            self.forget_unsaved()
+            raise
+        finally:
+            self.official = stored
 
     @contextmanager
     def write(

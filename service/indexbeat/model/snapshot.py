@@ -1,9 +1,10 @@
 """Prices and rates at one moment, and what they make a share worth."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from datetime import date
 from fractions import Fraction
+from functools import cached_property
 from operator import mul
 from typing import NamedTuple
 
@@ -30,6 +31,31 @@ class Listing(NamedTuple):
 
     currency: str
     exchange: str
+
+
+class ListingTable(dict[str, Listing]):
+    """Listings that never change, so that the days that hold the same members share one part of them."""
+
+    _last_part: "ListingTable | None" = None
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """Each one's currency and exchange."""
+        texts = {one: " ".join(one) for one in set(self.values())}
+        return list(map(texts.__getitem__, self.values()))
+
+    def part(self, members: Set[str]) -> "ListingTable":
+        if (part := self._last_part) is None or part.keys() != members:
+            part = self._last_part = _listed(self, members)
+        return part
+
+
+def _listed(listings: Mapping[str, Listing], members: Set[str]) -> ListingTable:
+    return ListingTable({member: listings[member] for member in sorted(members) if member in listings})
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,17 +107,18 @@ class MarketSnapshot:
     def only(self, members: Collection[str]) -> "MarketSnapshot":
         """The part that these members' levels depend on."""
         unpriced = {member: terms for member, terms in self.unpriced.items() if member in members}
-        kept = sorted({*members, *(terms.parent for terms in unpriced.values())})
+        kept, every = {*members, *(terms.parent for terms in unpriced.values())}, self.listings
+        listings = every.part(kept) if isinstance(every, ListingTable) else _listed(every, kept)
         return MarketSnapshot(
             self.day,
-            among(self.prices, kept),
-            {member: self.listings[member] for member in kept if member in self.listings},
+            among(self.prices, listings.names if len(listings) == len(kept) else sorted(kept)),
+            listings,
             self.quotes,
-            self.removed.intersection(kept),
-            self.insolvent.intersection(kept),
-            self.untraded.intersection(kept),
+            self.removed & kept,
+            self.insolvent & kept,
+            self.untraded & kept,
             unpriced,
-            self.leaving.intersection(kept),
+            self.leaving & kept,
             self.reached,
         )
 

@@ -54,6 +54,7 @@ class PriceLayout:
         self._currencies, self._currency_of = np.unique(list(currencies.values()), return_inverse=True)
         self._empty = np.full(len(self.places), _NONE, "<i8")
         self._last: tuple[Sequence[str], NDArray[np.int32]] = ((), np.empty(0, np.int32))
+        self._last_asked: tuple[Sequence[str], NDArray[np.int32]] = self._last
         self._placings: dict[int, MemberPlaces] = {}
         self._placed = 0
         self._share_bytes: dict[tuple[int, int], tuple[object, NDArray[np.float64]]] = {}
@@ -65,6 +66,14 @@ class PriceLayout:
                 last = self._last = (names, self._positions.of(names))
             values[last[1]] = prices
         return PriceRow(self, values)
+
+    def places_of(self, names: Sequence[str]) -> NDArray[np.int32]:
+        """With -1 for a name that has none."""
+        if (last := self._last_asked)[0] is not names:
+            last = (names, np.fromiter(map(self.places.get, names, repeat(-1)), np.int32, len(names)))
+            if isinstance(names, tuple):  # a list may change
+                self._last_asked = last
+        return last[1]
 
     def placing(self, members: Sequence[str]) -> MemberPlaces:
         """Raises `KeyError` for a name that has no place."""
@@ -114,8 +123,11 @@ class PriceRow(Mapping[str, int]):
         """By place, with NaN for no price."""
         return np.where(self._values == _NONE, np.nan, self._values)
 
-    def as_dict(self) -> dict[str, int]:
-        return dict(zip(self, self._values[self._values != _NONE].tolist(), strict=True))
+    def among(self, names: Sequence[str]) -> dict[str, Price]:
+        values = self._values_of(names)
+        priced = values != _NONE
+        kept = names if priced.all() else compress(names, priced.tolist())
+        return dict(zip(kept, values[priced].tolist(), strict=True))
 
     def updated(self, changes: Mapping[str, Price]) -> "PriceRow":
         if isinstance(changes, PriceRow) and changes._layout is self._layout:
@@ -173,6 +185,10 @@ class PriceRow(Mapping[str, int]):
             values[placing.order[lot]] = prices[lot] * float(rate_units(currency))
         return values
 
+    def _values_of(self, names: Sequence[str]) -> NDArray[np.int64]:
+        places = self._layout.places_of(names)
+        return np.where(places < 0, _NONE, self._values.take(places))
+
     def _weighted(self, members: Sequence[str], weights: Amounts) -> _Weighted | None:
         if not (found := self._prices_of(members)) or not Quotients.fits(weights, found[1]):
             return None
@@ -193,16 +209,19 @@ class PriceRow(Mapping[str, int]):
 
 def among(prices: Mapping[str, Price], names: Sequence[str]) -> dict[str, Price]:
     """The prices of those names that have one."""
-    every = prices.as_dict() if isinstance(prices, PriceRow) and len(names) > _A_LOT else prices
-    return {name: price for name in names if (price := every.get(name)) is not None}
+    if isinstance(prices, PriceRow):
+        return prices.among(names)
+    if isinstance(prices, ChainMap):
+        prices = {**among(prices.maps[1], names), **prices.maps[0]}
+    return {name: price for name in names if (price := prices.get(name)) is not None}
 
 
 def floats_among(prices: Mapping[str, Price], names: Sequence[str]) -> NDArray[np.float64]:
     """With NaN for no price."""
     if not isinstance(prices, PriceRow):
         return np.fromiter(map(prices.get, names, repeat(np.nan)), float)
-    places = np.fromiter(map(prices._layout.places.get, names, repeat(-1)), np.intp)
-    return np.where(places < 0, np.nan, prices.floats()[places])
+    values = prices._values_of(names)
+    return np.where(values == _NONE, np.nan, values)
 
 
 def count_priced(prices: Mapping[str, Price], names: Sequence[str]) -> int:

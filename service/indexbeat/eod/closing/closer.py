@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
@@ -170,7 +171,7 @@ class Closer:
         return now_ns >= self._next_look_ns or not now_ns < self._next_record_ns <= now_ns + _RECORD_EVERY_NS
 
     def _work(self, now_ns: int) -> bool:
-        """True if a day was closed, and another may be due."""
+        """True if days were closed, and more may be due."""
         eod = self.eod
         eod.sync()
         if eod.barriers.record(self._follower.last_prices, eod.book.owners, now_ns):
@@ -182,7 +183,7 @@ class Closer:
         if not is_due and self._looked_at == (eod.version, eod.run):
             return False
         self._reconciliation.check(now_ns)
-        if (closes := self.job.close_next_day(now_ns)) is not None:
+        if (closes := self.job.close_next_days(now_ns)) is not None:
             self._context.alerts.replace("closes", self._alerts.of_closes(now_ns))
             self.on_close(closes)
             self._next_look_ns = 0
@@ -233,5 +234,5 @@ class Closer:
 
 
 def _log_close(closes: list[Level]) -> None:
-    if closes:
-        _log.info("closed %s", closes[0].day, extra={"indices": len(closes)})
+    for day, count in Counter(close.day for close in closes).items():
+        _log.info("closed %s", day, extra={"indices": count})

@@ -13,7 +13,7 @@ from indexbeat.errors import CalculationError
 from indexbeat.methodology.kinds import kind_of
 from indexbeat.model.family import Family
 from indexbeat.model.fx import FxRoute, major, route
-from indexbeat.model.snapshot import Listing, MarketSnapshot
+from indexbeat.model.snapshot import MarketSnapshot
 from indexbeat.model.times import ONE_DAY, SECOND, fixing_time, utc_day
 from indexbeat.numeric.symbols import SymbolSet
 from indexbeat.store.ledger.records import PRICE_TIMES, SHUT, Event, PriceSource
@@ -35,6 +35,19 @@ class CloseNeeds:
 
 
 @dataclass(frozen=True, slots=True)
+class PriceTimes:
+    """For `explain`. An official close with no time of its own has its session's end."""
+
+    day: date
+    sessions: Mapping[str, int]
+    own: Mapping[str, int]
+
+    def event(self, writer: Writer) -> Event:
+        detail = {"sessions": self.sessions, "blob": writer.blobs.json(self.own) if self.own else None}
+        return Event(PRICE_TIMES, self.day.isoformat(), detail)
+
+
+@dataclass(frozen=True, slots=True)
 class _Lacks:
     """Instruments with no official close, as the families that share a market see them."""
 
@@ -50,23 +63,19 @@ class DayInputs:
         self._book, self._market, self.day = eod.book, eod.market, day
         book, observed = eod.book, eod.observed.by_source(day)
         self._marks = eod.market.closing(day)
-        official = (
-            book.closes.on(day).keys()
-            | observed[PriceSource.FEED].closes.keys()
-            | observed[PriceSource.PUSHED].closes.keys()
-        )
+        closes, fixings = set(book.closes.packed(day)[0]), book.fixings.get(day, {})
+        official = closes.union(observed[PriceSource.FEED].closes, observed[PriceSource.PUSHED].closes)
         self._traded = observed[PriceSource.LAST_TRADE].closes.keys() - official
         self._spots = (
             observed[PriceSource.SPOT].fixings.keys()
-            - book.fixings.get(day, {}).keys()
+            - fixings.keys()
             - observed[PriceSource.PUSHED].fixings.keys()
         )
-        stated = book.closes.on(day).keys() | book.fixings.get(day, {}).keys()
         self.sources = {
             name: str(source)
             for source in (PriceSource.FEED, PriceSource.PUSHED)
             for name in (*observed[source].closes, *observed[source].fixings)
-            if name not in stated
+            if name not in closes and name not in fixings
         }
         self._closes_ns = {
             name: session.close_ns
@@ -74,12 +83,10 @@ class DayInputs:
             if (session := calendar.session(day))
         }
         self.sources |= {f"{SHUT} {name}": SHUT for name in book.calendars.keys() - self._closes_ns.keys()}
-        trading = {name for name, listing in book.listings.items() if listing.exchange in self._closes_ns}
-        self._unofficial = trading - official
+        self._listings = eod.listings.of
+        self._unofficial = eod.listings.on(self._closes_ns) - official
         self._lacks: dict[Market, _Lacks] = {}
-        self._layout, self._distinct = eod.market.layout, list(set(book.listings.values()))
-        codes = {listing: code for code, listing in enumerate(self._distinct)}
-        self._listing_codes = np.array(list(map(codes.__getitem__, book.listings.values())))
+        self._layout = eod.market.layout
         self._heard = eod.evidence.heard(day)
         self._last_inputs_ns = {
             name: session.end_ns + self._heard.delays.get(name, 0) * SECOND
@@ -124,7 +131,9 @@ class DayInputs:
         return found
 
     def record_times(self, writer: Writer) -> None:
-        """For `explain`. An official close with no time of its own has its session's end."""
+        writer.add_events([self.price_times().event(writer)])
+
+    def price_times(self) -> PriceTimes:
         heard = self._heard
         times = {name: time_ns for name, time_ns in heard.trade_times.items() if name in self._traded}
         times |= {
@@ -133,8 +142,7 @@ class DayInputs:
             if self.sources.get(name) == PriceSource.FEED
         }
         times.update(self._carried_times())
-        detail = {"sessions": self._closes_ns, "blob": writer.blobs.json(times) if times else None}
-        writer.add_events([Event(PRICE_TIMES, self.day.isoformat(), detail)])
+        return PriceTimes(self.day, self._closes_ns, times)
 
     def _final_ns(self, from_feeds: Sequence[str]) -> int:
         closing = self._book.settings.closing
@@ -167,17 +175,6 @@ class DayInputs:
             awaited = SymbolSet(without_close - marks.untraded - marks.insolvent)
             self._lacks[market] = _Lacks(marks, without_close, awaited)
         return self._lacks[market]
-
-    def _listings(self, members: Sequence[str]) -> set[Listing]:
-        if not members:
-            return set()
-        try:
-            places = self._layout.placing(members).places
-        except KeyError:  # the close itself says which member the book lacks
-            return set(filter(None, map(self._book.listings.get, members)))
-        return {
-            self._distinct[code] for code in np.flatnonzero(np.bincount(self._listing_codes[places])).tolist()
-        }
 
     def _stand_in(self, member: str, marks: MarketSnapshot) -> str:
         if member in self._traded:

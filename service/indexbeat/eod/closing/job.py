@@ -1,26 +1,18 @@
-"""The closing job: fix each day that is due, and roll its baskets, in one transaction."""
+"""The closing job: fix each day that is due, and roll its baskets."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 
-from indexbeat.eod.checks.close_check import CloseCheck, doubted_event, held_text
-from indexbeat.eod.checks.stakes import Stake, listed, ranked
+from indexbeat.eod.checks.close_check import CloseCheck, held_text
+from indexbeat.eod.checks.stakes import Stake, ranked
 from indexbeat.eod.close_day import close_day
-from indexbeat.eod.closing.fallbacks import fallback_events
+from indexbeat.eod.closing.batch import MOST_DAYS, ClosingBatch, DayDraft
 from indexbeat.eod.closing.inputs import NOT_WM, SETTLE_NS, DayInputs
 from indexbeat.eod.closing.recovery import ClosedBefore
-from indexbeat.eod.drafts import (
-    ClosingDraft,
-    OpeningDraft,
-    draft_close,
-    draft_roll,
-    storable_closings,
-    storable_openings,
-)
+from indexbeat.eod.drafts import ClosingDraft, OpeningDraft, draft_close, draft_roll
 from indexbeat.eod.resets import composition_due
 from indexbeat.eod.revising.edits import family_edits
 from indexbeat.eod.revising.reopening import Reopener, held_nights
@@ -32,10 +24,9 @@ from indexbeat.model.alert import Alert
 from indexbeat.model.family import Family
 from indexbeat.model.levels import Level
 from indexbeat.model.times import NEVER, SECOND, time_text
+from indexbeat.store.errors import StoredDataError
 from indexbeat.store.ledger.records import OpeningCause
 from indexbeat.text.wording import command, some
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,19 +39,6 @@ class Wait:
     alert: str | None = None  # its kind, if a person is needed
     version: int = 0
     stakes: Sequence[Stake] = ()  # the doubts that hold it
-
-
-@dataclass(slots=True)
-class _Run:
-    """What is to be stored of one day."""
-
-    inputs: DayInputs
-    before: ClosedBefore
-    starts: list[OpeningDraft] = field(default_factory=list)
-    closings: dict[str, ClosingDraft] = field(default_factory=dict)
-    rolls: list[OpeningDraft] = field(default_factory=list)
-    alerted: list[Stake] = field(default_factory=list)
-    warned: list[Stake] = field(default_factory=list)
 
 
 class ClosingJob:
@@ -77,27 +55,39 @@ class ClosingJob:
 
     def close_next_day(self, now_ns: int) -> list[Level] | None:
         """Close the earliest day that any family is ready for. None if there is none."""
-        eod = self._eod
+        return self.close_next_days(now_ns, 1)
+
+    def close_next_days(self, now_ns: int, most_days: int = MOST_DAYS) -> list[Level] | None:
+        """The same, for as many days in turn as one transaction takes."""
+        eod, batch = self._eod, ClosingBatch(self._eod, most_days)
         self._reopener.reopen(now_ns)
-        by_day = defaultdict(list)
-        for family in eod.book.families.values():
-            day = eod.day_to_close(family)
-            if day and day <= self._through and self._next_look_ns(family, day) <= now_ns:
-                by_day[day].append(eod.definition(family))
-        for day in sorted(by_day):
-            if (closes := self._close(day, by_day[day], now_ns)) is not None:
-                return closes
-        return None
+        with eod.looking_ahead():
+            try:
+                while not batch.is_full and (draft := self._next_day(now_ns)):
+                    if eod.book.dependencies.member_indices:  # those that wait for a member may go on
+                        eod.version += 1
+                    for stored in batch.add(draft):
+                        eod.official[stored.family.id] = stored
+                        self.waits.pop(stored.family.id, None)
+            except StoredDataError:  # the days before it are good, and the next call meets it again
+                if not batch:
+                    raise
+                eod.forget_unsaved()
+        if not batch:
+            return None
+        closes = batch.store(now_ns)
+        self._reopener.rolled_at.update(batch.rolled_at)
+        return closes
 
     def held_on(self, day: date) -> dict[str, Sequence[Stake]]:
         """By family, the doubts that hold its close of that day, or will when due. Nothing is stored."""
         eod = self._eod
         held = held_nights(eod, day)
-        run = _Run(DayInputs(eod, day), ClosedBefore(eod, day))
+        draft = DayDraft(DayInputs(eod, day), ClosedBefore(eod, day))
         for family in map(eod.definition, eod.book.families.values()):
             if eod.day_to_close(family) == day:
                 with suppress(CalculationError):
-                    wait = self._wait(family, run.inputs, NEVER, run.closings) or self._add(family, run)
+                    wait = self._wait(family, draft.inputs, NEVER, draft.closings) or self._add(family, draft)
                     if wait and wait.stakes:
                         held[family.id] = wait.stakes
         eod.forget_unsaved()
@@ -124,35 +114,44 @@ class ClosingJob:
             self._closing_times[family.id] = (edition, day, book.grid(family, day).close_ns + SETTLE_NS)
         return self._closing_times[family.id][2]
 
-    def _close(self, day: date, families: Sequence[Family], now_ns: int) -> list[Level] | None:
+    def _next_day(self, now_ns: int) -> DayDraft | None:
+        eod, by_day = self._eod, defaultdict(list)
+        for family in eod.book.families.values():
+            day = eod.day_to_close(family)
+            if day and day <= self._through and self._next_look_ns(family, day) <= now_ns:
+                by_day[day].append(eod.definition(family))
+        drafts = (self._close(day, by_day[day], now_ns) for day in sorted(by_day))
+        return next((draft for draft in drafts if draft.closings), None)
+
+    def _close(self, day: date, families: Sequence[Family], now_ns: int) -> DayDraft:
         eod = self._eod
-        run = _Run(DayInputs(eod, day), ClosedBefore(eod, day))
+        draft = DayDraft(DayInputs(eod, day), ClosedBefore(eod, day))
         new_indices = [index.id for one in families if one.id not in eod.official for index in one.indices]
         taken = eod.ledger.families_of(new_indices) if eod.official else {}
         for family in families:
             try:
                 wait = (
                     self._taken(family, taken)
-                    or self._wait(family, run.inputs, now_ns, run.closings)
-                    or self._add(family, run)
+                    or self._wait(family, draft.inputs, now_ns, draft.closings)
+                    or self._add(family, draft)
                 )
             except CalculationError as error:
                 wait = Wait(day, str(error), alert="family_failed", version=eod.version)
             if wait:
                 self.waits[family.id] = wait
-        return self._store(run, now_ns) if run.closings else None
+        return draft
 
-    def _add(self, family: Family, run: _Run) -> Wait | None:
-        """Close a family's day into the run, unless a doubt holds it."""
-        eod, timeline, day = self._eod, self._eod.timeline, run.inputs.day
+    def _add(self, family: Family, draft: DayDraft) -> Wait | None:
+        """Close a family's day into the draft, unless a doubt holds it."""
+        eod, timeline, day = self._eod, self._eod.timeline, draft.inputs.day
         head = eod.official.get(family.id)
         closed = close_day(timeline, family, head.opening if head else None, stopped=eod.stopped(family, day))
         closing, roll = (
-            draft_close(eod.book, closed, run.inputs),
+            draft_close(eod.book, closed, draft.inputs),
             draft_roll(timeline, closed, OpeningCause.ROLL),
         )
         replaced = list(
-            run.before.stakes(closed, [name for name, how in closing.fallbacks.items() if how != NOT_WM])
+            draft.before.stakes(closed, [name for name, how in closing.fallbacks.items() if how != NOT_WM])
         )
         stakes = ranked([*self.check.stakes(timeline, closed), *replaced])
         # However little it differs, a published close gives way to one from fewer inputs only on an order.
@@ -161,11 +160,11 @@ class ClosingJob:
         ):
             reason = held_text(eod.book.path, family.id, day, stakes)
             return Wait(day, reason, alert="close_held", version=eod.version, stakes=stakes)
-        run.starts += [OpeningDraft(family, closed.start, OpeningCause.START)] if closed.start else []
-        run.closings[family.id] = replace(closing, levels=run.before.to_publish(closing.levels))
-        run.rolls.append(roll)
-        run.alerted += assessment.alerted
-        run.warned += assessment.warned
+        draft.starts += [OpeningDraft(family, closed.start, OpeningCause.START)] if closed.start else []
+        draft.closings[family.id] = replace(closing, levels=draft.before.to_publish(closing.levels))
+        draft.rolls.append(roll)
+        draft.alerted += assessment.alerted
+        draft.warned += assessment.warned
         timeline.note_closes(day, closed.levels)
         return None
 
@@ -242,28 +241,3 @@ class ClosingJob:
             and (new := one.action.other or "") in market.opening(day).prices
         ]
         return held, (*incoming, *successors) if successors else incoming
-
-    def _store(self, run: _Run, now_ns: int) -> list[Level]:
-        eod, timeline, version = self._eod, self._eod.timeline, self._eod.version
-        day, starts, closings, rolls = run.inputs.day, run.starts, list(run.closings.values()), run.rolls
-        first, following = storable_openings(timeline, starts), storable_openings(timeline, rolls)
-        events = [*fallback_events(day, closings), *doubted_event(day, run.alerted)]
-        events += [notice for one in closings for notice in run.before.notices(one.family.id, one.levels)]
-        with eod.write(now_ns, "close") as (writer, added):
-            added += writer.add_openings(first)
-            in_force = {**eod.official, **{stored.family.id: stored for stored in added}}
-            opening_revisions = {(name, stored.day): stored.revision for name, stored in in_force.items()}
-            closes = writer.add_closings(storable_closings(closings, opening_revisions))
-            added += writer.add_openings(following)
-            writer.add_events(events)
-            run.inputs.record_times(writer)
-        if eod.book.dependencies.member_indices:  # those that wait for a member may go on
-            eod.version, version = eod.version + 1, version + 1
-        if run.warned:
-            _log.warning("%s was closed, though %s", day, listed(ranked(run.warned)))
-        for draft in (*starts, *rolls):
-            self._reopener.rolled_at[draft.family.id] = version
-            self.waits.pop(draft.family.id, None)
-            for warning in draft.roll.warnings:
-                _log.warning("%s: %s", draft.family.id, warning)
-        return closes

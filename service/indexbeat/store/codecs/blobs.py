@@ -1,7 +1,7 @@
 """Baskets, snapshots and definitions as blobs named by their content, so nothing is stored twice."""
 
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -18,7 +18,7 @@ from indexbeat.model.day_prices import DayPrices
 from indexbeat.model.family import Family
 from indexbeat.model.fx import FxRate, FxRates
 from indexbeat.model.opening import Opening
-from indexbeat.model.snapshot import Listing, MarketSnapshot, UnpricedSpinOff
+from indexbeat.model.snapshot import Listing, ListingTable, MarketSnapshot, UnpricedSpinOff
 from indexbeat.numeric.amounts import Amounts
 from indexbeat.numeric.exact import Price
 from indexbeat.numeric.price_row import PriceLayout, among
@@ -39,9 +39,10 @@ class _Blob:
     value: Any
     encode: Callable[[Any], bytes]
     name: str
+    body: bytes | None
 
     def __call__(self) -> bytes:
-        return self.encode(self.value)
+        return self.body or self.encode(self.value)
 
 
 class BlobWriter:
@@ -55,7 +56,8 @@ class BlobWriter:
         return self._add(value, encode_json)
 
     def marks(self, marks: MarketSnapshot) -> str:
-        return self._add(marks, encode_marks)
+        """Its body is kept: that is slow to make, and a small part of what the snapshot itself takes."""
+        return self._add(marks, encode_marks, keep=True)
 
     def prices(self, prices: DayPrices) -> str:
         return self._add(prices, _encode_prices)
@@ -101,9 +103,10 @@ class BlobWriter:
             }
         return record
 
-    def _add(self, value: Value, encode: Callable[[Value], bytes]) -> str:
+    def _add(self, value: Value, encode: Callable[[Value], bytes], keep: bool = False) -> str:
         if not (blob := self._named.get(id(value))):
-            blob = _Blob(value, encode, digest(encode(value)))
+            body = encode(value)
+            blob = _Blob(value, encode, digest(body), body if keep else None)
             self._named[id(value)] = self.bodies[blob.name] = blob
         return blob.name
 
@@ -168,11 +171,11 @@ def encode_json(value: Any) -> bytes:
 
 
 def encode_marks(marks: MarketSnapshot) -> bytes:
-    members, texts = list(marks.listings), {one: " ".join(one) for one in set(marks.listings.values())}
+    listings = marks.listings if isinstance(marks.listings, ListingTable) else ListingTable(marks.listings)
     table = {
-        "members": members,
-        "listings": list(map(texts.__getitem__, marks.listings.values())),
-        "prices": list(map(_price_json, map(among(marks.prices, members).get, members))),
+        "members": listings.names,
+        "listings": listings.texts,
+        "prices": _prices_json(marks.prices, listings.names),
         "quotes": _quotes_json(marks.quotes),
         "flags": [sorted(members) for members in (marks.removed, marks.insolvent, marks.untraded)],
         "unpriced": {
@@ -249,6 +252,14 @@ def _encode_shares(shares: Amounts) -> bytes:
 def _fraction(text: str) -> Fraction:
     """Several times faster than `Fraction(text)`."""
     return Fraction(*map(int, text.split("/")))
+
+
+def _prices_json(prices: Mapping[str, Price], members: Sequence[str]) -> list[Any]:
+    found: list[Any] = list(
+        map((prices if isinstance(prices, dict) else among(prices, members)).get, members)
+    )
+    are_plain = set(map(type, found)) == {int} and max(found) < 2**63
+    return found if are_plain else list(map(_price_json, found))
 
 
 def _price_json(price: Price | None) -> int | str | None:
