@@ -1,8 +1,9 @@
 """What a route is, and what its handler is given."""
 
 import asyncio
+import io
 import logging
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import AsyncIterable, Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, TypeVar, cast
@@ -97,6 +98,17 @@ class Route:
 
 def json_response(body: Any, status: int = 200) -> web.Response:
     return web.Response(body=orjson.dumps(body), status=status, content_type="application/json")
+
+
+async def list_response(name: str, encoded: AsyncIterable[bytes]) -> web.Response:
+    """An object with one long list. Its text grows as the items come, since joining megabytes takes long."""
+    text, separator = io.BytesIO(), b""
+    text.write(b'{"%b":[' % name.encode())
+    async for item in encoded:
+        text.writelines((separator, item))
+        separator = b","
+    text.write(b"]}")
+    return web.Response(body=text.getvalue(), content_type="application/json")
 
 
 async def read_json(request: web.Request) -> Any:

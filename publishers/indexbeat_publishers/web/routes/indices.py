@@ -11,7 +11,7 @@ from indexbeat.model.times import SECOND
 from indexbeat.numeric.exact import short_text
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.slices import in_slices
-from indexbeat_publishers.web.routing import Route, Site, json_response
+from indexbeat_publishers.web.routing import Route, Site, json_response, list_response
 from indexbeat_publishers.web.schemas import DATE, NUMBER, TEXT, listing, nullable, record
 
 
@@ -55,11 +55,13 @@ async def _one(request: web.Request, site: Site, grant: Grant) -> web.Response:
 
 async def _all(request: web.Request, site: Site, grant: Grant) -> web.Response:
     site.need_catalogue()
-    catalogue, encoded = site.service.catalogue, []
-    async for family, index in in_slices(catalogue.definitions.indices.values()):
-        if grant.covers(index.id):
-            encoded.append(orjson.dumps(definition(family, index, catalogue.outlook.simulated)))
-    return web.Response(body=b'{"indices":[%b]}' % b",".join(encoded), content_type="application/json")
+    catalogue = site.service.catalogue
+    encoded = (
+        orjson.dumps(definition(family, index, catalogue.outlook.simulated))
+        async for family, index in in_slices(catalogue.definitions.indices.values())
+        if grant.covers(index.id)
+    )
+    return await list_response("indices", encoded)
 
 
 _DEFINITION = record(

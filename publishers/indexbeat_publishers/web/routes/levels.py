@@ -1,6 +1,7 @@
 """Last levels, from memory."""
 
 import asyncio
+from collections.abc import AsyncIterator
 from datetime import date
 
 from aiohttp import web
@@ -13,7 +14,7 @@ from indexbeat.runtime.slices import in_slices
 from indexbeat.store.ledger.database import in_chunks
 from indexbeat.store.ledger.issues import closes_on
 from indexbeat_publishers.encoding import level_text
-from indexbeat_publishers.web.routing import Route, Site, query_date, query_indices
+from indexbeat_publishers.web.routing import Route, Site, list_response, query_date, query_indices
 from indexbeat_publishers.web.schemas import LEVEL, LEVELS
 from indexbeat_publishers.web.turns import history_turns
 
@@ -55,13 +56,16 @@ async def _many(request: web.Request, site: Site, grant: Grant) -> web.Response:
         filter(grant.covers, site.service.catalogue.definitions.indices)
     )
     day = query_date(request, "date")
-    closes, levels = await _closes(site, indices, day) if day else {}, []
-    async for index in in_slices(indices):
-        if (not day or _is_last_of(site, index, day)) and (found := site.last_texts.get(index)):
-            levels.append(found[0])
-        elif index in closes:
-            levels.append(level_text(closes[index]))
-    return web.Response(body=f'{{"levels":[{",".join(levels)}]}}'.encode(), content_type="application/json")
+    closes = await _closes(site, indices, day) if day else {}
+
+    async def levels() -> AsyncIterator[bytes]:
+        async for index in in_slices(indices):
+            if (not day or _is_last_of(site, index, day)) and (found := site.last_texts.get(index)):
+                yield found[0].encode()
+            elif index in closes:
+                yield level_text(closes[index]).encode()
+
+    return await list_response("levels", levels())
 
 
 _DATE = {"date": "An index day: its close, or its last level while it is the latest. Default: the latest."}

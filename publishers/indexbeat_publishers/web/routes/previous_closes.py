@@ -11,7 +11,7 @@ from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.slices import in_slices
 from indexbeat.store.ledger.ranges import DatedClose, RangeStore
 from indexbeat_publishers.web.routes.ranges import day_ranges, named_or_licensed
-from indexbeat_publishers.web.routing import Route, Site, query_date
+from indexbeat_publishers.web.routing import Route, Site, list_response, query_date
 from indexbeat_publishers.web.schemas import DATE, NUMBER, TEXT, listing, record
 from indexbeat_publishers.web.turns import history_turns
 
@@ -50,11 +50,11 @@ async def _previous_closes(request: web.Request, site: Site, grant: Grant) -> we
             async for one in day_ranges(site, indices)
             if one.previous_day and one.previous_close
         }
-    rows = [
+    rows = (
         orjson.dumps({"index": index, "date": day, "level": level})
         async for index, (day, level) in in_slices(closes.items())
-    ]
-    return web.Response(body=b'{"closes":[%b]}' % b",".join(rows), content_type="application/json")
+    )
+    return await list_response("closes", rows)
 
 
 ROUTES = [

@@ -10,7 +10,7 @@ from indexbeat.model.ranges import DayRange
 from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.http import Problem
 from indexbeat.runtime.slices import in_slices
-from indexbeat_publishers.web.routing import Route, Site, json_response, query_indices
+from indexbeat_publishers.web.routing import Route, Site, json_response, list_response, query_indices
 from indexbeat_publishers.web.schemas import (
     DATE,
     LEVEL,
@@ -58,8 +58,9 @@ async def _one(request: web.Request, site: Site, grant: Grant) -> web.Response:
 
 async def _many(request: web.Request, site: Site, grant: Grant) -> web.Response:
     indices = named_or_licensed(request, site, grant)
-    rows = [orjson.dumps(found.as_json()) async for found in day_ranges(site, indices)]
-    return web.Response(body=b'{"ranges":[%b]}' % b",".join(rows), content_type="application/json")
+    return await list_response(
+        "ranges", (orjson.dumps(one.as_json()) async for one in day_ranges(site, indices))
+    )
 
 
 _ALWAYS = record(
