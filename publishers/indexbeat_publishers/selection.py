@@ -2,13 +2,27 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from indexbeat.model.levels import BatchHeader
+
+_WORTH_KEEPING = 1000  # indices
+_kept: WeakKeyDictionary[BatchHeader, WeakKeyDictionary[frozenset[str], Sequence[int]]] = WeakKeyDictionary()
 
 
 def wanted_rows(header: BatchHeader, wanted: Collection[str] | None) -> Sequence[int]:
     if wanted is None:
         return range(len(header.indices))
+    if not isinstance(wanted, frozenset) or len(wanted) < _WORTH_KEEPING:
+        return _rows(header, wanted)
+    # Or one subscriber's long list would be searched again before every level of all the others.
+    kept = _kept.setdefault(header, WeakKeyDictionary())
+    if (rows := kept.get(wanted)) is None:
+        rows = kept[wanted] = _rows(header, wanted)
+    return rows
+
+
+def _rows(header: BatchHeader, wanted: Collection[str]) -> Sequence[int]:
     rows = header.rows
     fewer, more = (wanted, rows) if len(wanted) < len(rows) else (rows, wanted)
     return sorted(rows[index] for index in fewer if index in more)

@@ -1,5 +1,6 @@
 import asyncio
 import tracemalloc
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ import pytest
 from benchmarks.servers import redis_server
 from indexbeat.errors import IndexbeatError
 from indexbeat.intraday.intake import RawTicks
+from indexbeat.intraday.intake.tick_log import TickLog
 from indexbeat.intraday.prices.follower import LastPricesFollower
+from indexbeat.model.ticks import Tick, TickKind, Ticks
 from indexbeat.model.times import SECOND
 from indexbeat.store.errors import StoreUnavailable
 from tests.support.books import append, write_book
@@ -37,6 +40,29 @@ async def test_a_crash_reaches_the_next_level_and_a_spike_does_not(tmp_path, red
             ("price_gap", "A"),
             ("price_unconfirmed", "B"),
         ]
+
+
+async def test_an_intake_reads_others_batches_and_not_its_own(tmp_path, redis_url, monkeypatch):
+    async with running(write_book(tmp_path), redis_url, AT) as service:
+        stream, now_ns, pages = service.context.store.ticks, service.clock.now_ns(), []
+        log, read = TickLog(stream), stream.read
+
+        async def write_and_read(*writers):
+            for symbol, write in writers:
+                await write(Ticks.of([Tick(symbol, TickKind.TRADE, TUESDAY, now_ns, Fraction(100))]), now_ns)
+            return [symbol async for ticks in log.others() for symbol in ticks.symbols]
+
+        async def noting(*arguments, **options):
+            page = await read(*arguments, **options)
+            pages.extend([page] if asyncio.current_task() is test else [])
+            return page
+
+        await write_and_read()
+        assert await write_and_read(("A", log.write), ("B", stream.add), ("A", log.write)) == ["B"]
+        test = asyncio.current_task()
+        monkeypatch.setattr(stream, "read", noting)
+        assert await write_and_read(("A", log.write), ("A", log.write)) == []
+        assert [page.entries for page in pages] == [[]]
 
 
 async def test_a_change_of_unit_raises_one_alert_however_often_it_repeats(tmp_path, redis_url, caplog):

@@ -75,6 +75,7 @@ class FixConnection:
         self._market_data: MarketData | None = None
         self._first_number = 0  # of this connection's outgoing messages
         self._is_owed = asyncio.Event()
+        self._reading = asyncio.Lock()
         self._is_storing_logon = self._has_logged_on = self._has_rejected = False
 
     @property
@@ -154,10 +155,11 @@ class FixConnection:
             if not (data := await self._reader.read(_READ_BYTES)):
                 self._session.close(_DISCONNECTED)
             await give_way()  # a read from a full buffer does not yield
-            for event in self._session.receive(data):
-                await self._on_event(event)
-                await self._flush()
-                await give_way()
+            async with self._reading:
+                for event in self._session.receive(data):
+                    await self._on_event(event)
+                    await self._flush()
+                    await give_way()
             await self._flush()
 
     async def _keep_time(self) -> None:
@@ -171,6 +173,9 @@ class FixConnection:
     async def _pump(self) -> None:
         session = self._session
         while await self._is_owed.wait():
+            if self._market_data and self._market_data.is_answering:
+                async with self._reading:  # requests that came together count against the backlog together
+                    await give_way()
             self._is_owed.clear()
             turn_ends = time.monotonic() + _TURN_S
             for message in self._market_data.take() if self._market_data else ():

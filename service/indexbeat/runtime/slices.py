@@ -11,6 +11,7 @@ from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 SLICE_S = 0.002
+LONGEST_SLICE_S = 0.006
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Steps = Generator[None, None, Result]
@@ -20,11 +21,14 @@ Steps = Generator[None, None, Result]
 class _Rota:
     def __init__(self) -> None:
         self.ends_s: float | None = None  # of the slice; None while there is none, and nobody waits
+        self._ended_s = 0.0
         self._waiting: deque[asyncio.Future[None]] = deque()
 
     async def wait(self, is_urgent: bool) -> None:
         loop = asyncio.get_running_loop()
+        length_s = SLICE_S
         if self.ends_s is not None:
+            self._ended_s = monotonic()
             turn = loop.create_future()
             (self._waiting.appendleft if is_urgent else self._waiting.append)(turn)
             try:
@@ -33,7 +37,9 @@ class _Rota:
                 if not turn.cancelled():  # it had been given the slice
                     self._pass_on()
                 raise
-        self.ends_s = monotonic() + SLICE_S
+            # It grows with the loop's other work, or a busy feed would starve every request.
+            length_s = min(max(SLICE_S, monotonic() - self._ended_s), LONGEST_SLICE_S)
+        self.ends_s = monotonic() + length_s
         loop.call_soon(self._pass_on)
 
     def _pass_on(self) -> None:

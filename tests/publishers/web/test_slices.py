@@ -8,8 +8,10 @@ from itertools import count
 import pytest
 
 from indexbeat.intraday.intake import Intake, pushed
+from indexbeat.model.levels import BatchHeader
 from indexbeat.runtime import slices
 from indexbeat.runtime.slices import give_way, in_slices
+from indexbeat_publishers import selection
 from indexbeat_publishers.encoding import LastTexts
 from indexbeat_publishers.web import bodies
 from indexbeat_publishers.web.routes import indices, ticks
@@ -18,14 +20,15 @@ from tests.support.guard import level_at
 from tests.support.service import receive
 from tests.support.streams import at, levels, serving, so_far
 
-STEPS = 10  # in a slice
+STEPS = 10  # in the longest slice
 MANY = [f"I{number}" for number in range(60)]
 
 
 @pytest.fixture(autouse=True)
 def counted_clock(monkeypatch):
     monkeypatch.setattr(slices, "monotonic", count().__next__)
-    monkeypatch.setattr(slices, "SLICE_S", STEPS)
+    monkeypatch.setattr(slices, "SLICE_S", STEPS // 2)
+    monkeypatch.setattr(slices, "LONGEST_SLICE_S", STEPS)
 
 
 @asynccontextmanager
@@ -75,6 +78,32 @@ async def test_a_task_that_is_cancelled_at_any_point_passes_its_slice_on(turns):
         await asyncio.sleep(0)
     second.cancel()
     assert await asyncio.gather(first, third) == [list(range(40))] * 2
+
+
+async def test_a_busy_loop_gives_longer_slices_but_none_past_the_longest():
+    async def sizes(other_steps):
+        async def other_work():
+            while True:
+                for _ in range(other_steps):
+                    slices.monotonic()
+                await asyncio.sleep(0)
+
+        done, busy = [], asyncio.create_task(other_work())
+        async with by_turn(done) as growth:
+            async for one in in_slices(range(100)):
+                done.append(one)
+        busy.cancel()
+        return max(growth)
+
+    assert (await sizes(0), await sizes(1000)) == (STEPS // 2, STEPS)
+
+
+def test_a_long_lists_rows_are_found_once_for_each_header(monkeypatch):
+    monkeypatch.setattr(selection, "_WORTH_KEEPING", 2)
+    searches, wanted = spy(monkeypatch, selection, "_rows"), frozenset("AC")
+    first, second = (BatchHeader("h", list(names), ["USD"] * 3, [1] * 3) for names in ("ABC", "BCA"))
+    found = [selection.wanted_rows(header, wanted) for header in (first, second, first)]
+    assert (found, len(searches)) == ([[0, 2], [1, 2], [0, 2]], 2)
 
 
 async def test_urgent_work_goes_first():
