@@ -40,7 +40,7 @@ month: .venv/installed-dev
 
 # Also needs wrk, nats-server, nginx with nchan, and Chromium.
 # `make bench BENCHMARKS=kernel` runs one.
-BENCHMARKS ?= kernel history first_close backtest ingest review requests fanout scale day archive ranges daily_files dashboard
+BENCHMARKS ?= kernel history first_close backtest ingest review requests fanout scale pushing day archive ranges daily_files dashboard
 bench: .venv/installed-dev
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.txt --extra bench --requirement pyproject.toml
 	@failed=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || failed=1; done; exit $$failed
