@@ -76,9 +76,9 @@ class _JsonReader:
         return items
 
     def _whole_items(self, window: int) -> list[Any] | None:
-        """Usually the window's last brace or comma ends an item, and one call reads all up to there."""
+        """Usually a brace, comma or bracket in the window ends an item, and one call reads up to there."""
         text = self._text[self._at : self._at + window]
-        for end in (text.rfind("}") + 1, text.rfind(",")):
+        for end in (text.rfind("}") + 1, text.rfind(","), text.find("]")):
             with suppress(ValueError):
                 if end > 0 and (items := _DECODER.decode(f"[{text[:end]}]")):
                     self._at += end

@@ -16,9 +16,10 @@ from indexbeat_publishers.encoding import LastTexts
 from indexbeat_publishers.web import bodies
 from indexbeat_publishers.web.routes import indices, ticks
 from indexbeat_publishers.web.stream import snapshot
+from indexbeat_publishers.web.stream.session import StreamSession
 from tests.support.guard import level_at
 from tests.support.service import receive
-from tests.support.streams import at, levels, serving, so_far
+from tests.support.streams import ask, at, levels, serving, so_far
 
 STEPS = 10  # in the longest slice
 MANY = [f"I{number}" for number in range(60)]
@@ -134,7 +135,7 @@ async def test_every_list_is_made_in_slices_however_many_ask_at_once(service, mo
             await so_far(socket)
 
     dispatcher, definitions = service.roles.dispatcher, service.context.catalogue.definitions
-    for owner, name, ask in [
+    for owner, name, request in [
         (ticks, "parse_tick", lambda: service.post("/v1/ticks", [tick] * 60)),
         (bodies, "name_and_day", lambda: service.post("/v1/closes", [close] * 60)),
         (bodies, "name_and_day", lambda: service.post("/v1/interest-rates", [rate] * 60)),
@@ -144,7 +145,7 @@ async def test_every_list_is_made_in_slices_however_many_ask_at_once(service, mo
         (type(definitions), "find", subscribe),
     ]:
         async with by_turn(spy(monkeypatch, owner, name)) as growth:
-            await asyncio.gather(*(ask() for _ in range(5)))
+            await asyncio.gather(*(request() for _ in range(5)))
         assert sum(growth) >= 300, name
         assert max(growth) <= STEPS, name
 
@@ -189,6 +190,14 @@ async def test_huge_values_are_refused_one_by_one(service):
         answer = await response.json()
     assert [one["reason"] for one in answer["refused"]] == ["bad_price", "bad_price", "malformed"]
     assert await level_at(service, "14:30:15") == ("202.00", "live")
+
+
+async def test_of_a_large_message_only_the_fields_of_a_request_are_built(service, monkeypatch):
+    requests, nested = spy(monkeypatch, StreamSession, "handle"), [[]] * 10_000
+    async with service.websocket({"indices": ["TWO"], "note": nested}) as socket:
+        await so_far(socket)
+        assert (await ask(socket, op="subscribe", indices=nested))["code"] == "bad_request"
+    assert (requests[0][1], requests[-1][1]) == ({"op": "subscribe", "indices": ["TWO"]}, {})
 
 
 async def test_a_level_that_comes_during_a_snapshot_follows_it_and_none_comes_twice(service, monkeypatch):

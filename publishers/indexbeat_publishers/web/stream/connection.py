@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Callable
 from contextlib import closing
-from typing import Any, Protocol
+from typing import Any, Protocol, TypedDict
 
+import msgspec
 import orjson
 from aiohttp import WSMsgType, web
 
@@ -19,6 +20,7 @@ from indexbeat_publishers.web.stream.fanout import Fanout
 from indexbeat_publishers.web.stream.frames import INTERNAL_ERROR, PONG, frame
 from indexbeat_publishers.web.stream.subscriber import Dialect, Subscriber
 
+_LARGE_MESSAGE = 16 << 10
 _log = logging.getLogger(__name__)
 
 
@@ -27,6 +29,18 @@ class RequestError(Exception):
 
     def __init__(self, code: str, message: str) -> None:
         self.code, self.message = code, message
+
+
+class _LargeRequest(TypedDict, total=False):
+    """Of a large message only these are read: building whatever else it holds could take 100 ms."""
+
+    op: str | None
+    key: str | None
+    indices: list[str] | str | None
+    cursor: str | None
+    since: str | None
+    action: str | None
+    params: str | None
 
 
 class Conversation(Protocol):
@@ -89,7 +103,9 @@ async def _read(
 
 def _parsed(text: str | bytes) -> dict[str, Any]:
     try:
+        if len(text) > _LARGE_MESSAGE:
+            return dict(msgspec.json.decode(text, type=_LargeRequest))
         request = orjson.loads(text)
-    except orjson.JSONDecodeError:
+    except (msgspec.DecodeError, ValueError, RecursionError):
         return {}
     return request if isinstance(request, dict) else {}
