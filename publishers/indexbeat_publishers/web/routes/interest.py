@@ -30,7 +30,7 @@ _EXAMPLE = '{"date":"2026-03-16","name":"SOFR","percent":4.31}'
 def _rate(item: Any, names: Collection[str], today: date) -> tuple[str, date, Fraction]:
     name, day = bodies.name_and_day(item, "name", ("percent",))
     if name not in names:
-        cause = f"no index of this key uses the rate {name[:80]!r}{did_you_mean(name[:80], names)}"
+        cause = f"no index uses the rate {name[:80]!r}{did_you_mean(name[:80], names)}"
         raise bodies.RefusedItem(RefusalReason.UNKNOWN_SYMBOL, cause)
     if day > today + ONE_DAY:  # east of London it is tomorrow already
         raise bodies.RefusedItem(RefusalReason.FUTURE, f"{name}: {day} is in the future")
@@ -43,17 +43,7 @@ def _rate(item: Any, names: Collection[str], today: date) -> tuple[str, date, Fr
     raise bodies.RefusedItem(RefusalReason.BAD_PRICE, f"{name}: {cause}")
 
 
-async def _names(site: Site, grant: Grant) -> set[str]:
-    """The rates that move some index, and none that the key is not licensed for."""
-    licensed, others = set[str](), set[str]()
-    async for family in in_slices(site.service.catalogue.definitions.families.values()):
-        if family.settings:
-            is_covered = all(grant.covers(index.id) for index in family.indices)
-            (licensed if is_covered else others).update(named_rates(family))
-    return licensed - others
-
-
-async def _post(request: web.Request, site: Site, grant: Grant) -> web.Response:
+async async def _post(request: web.Request, site: Site, grant: Grant) -> web.Response:
     async with bodies.pushed_list(request, site, grant, _EXAMPLE) as items:
         if len(items) > _MOST_RATES:
             raise Problem(413, f"more than {_MOST_RATES:,} rates: send them in parts")
