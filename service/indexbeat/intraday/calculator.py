@@ -7,7 +7,7 @@ from collections.abc import Callable
 from enum import StrEnum
 from functools import partial
 
-from indexbeat.intraday.engine import Engine, build_groups
+from indexbeat.intraday.engine import Engine, regroup
 from indexbeat.intraday.frozen_days import FrozenDays
 from indexbeat.intraday.prices.follower import LastPricesFollower
 from indexbeat.intraday.shard import Shard
@@ -96,13 +96,17 @@ class Calculator:
         await context.catalogue.refresh()
         if (document := context.catalogue.names.get(FROZEN)) is None or document == self._document:
             return
-        running = self._engine.groups.items()  # those that have ended go first, to make room
-        self._engine.use({key: group for key, group in running if group.grid.close_ns > self._done_ns})
+        # Those that have ended go first, to make room.
+        self._engine.use(
+            {key: one for key, one in self._engine.groups.items() if one.grid.close_ns > self._done_ns}
+        )
         days = await self._frozen.load(document, self._done_ns)
-        groups = await asyncio.to_thread(build_groups, days, self._engine.groups)
-        published = [] if self._document else (await context.store.levels.latest(with_closes=False))[2]
-        self._engine.use(groups)
-        self._engine.restore([batch for entry in published for batch in entry.batches])
+        groups = dict(self._engine.groups)
+        steps = regroup(days, groups)
+        while await asyncio.to_thread(next, steps, False) is None:
+            published = [] if self._document else (await context.store.levels.latest(with_closes=False))[2]
+            self._engine.use(dict(groups))
+            self._engine.restore([batch for entry in published for batch in entry.batches])
         self._document = document
         _log.info("baskets loaded", extra={"families": len(days), "shard": str(self._shard)})
         context.clock.nudge()

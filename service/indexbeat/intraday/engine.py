@@ -1,7 +1,7 @@
 """Intraday levels from frozen days and the last prices. The live calculator and `replay` both run this."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import lru_cache
 from weakref import WeakKeyDictionary
@@ -14,7 +14,6 @@ from indexbeat.intraday.prices.shared import SharedPrices
 from indexbeat.model.calendar import Sessions
 from indexbeat.model.levels import BatchHeader, LevelBatch, Status, quality
 from indexbeat.model.opening import FrozenDay
-from indexbeat.model.snapshot import INDEX
 from indexbeat.model.ticks import Tick, TickKind, Ticks
 
 CalculationGroups = dict[tuple[FrozenDay, ...], CalculationGroup]
@@ -22,14 +21,41 @@ _KEPT_PRODUCTS = 16  # one for each set of groups that falls due together
 
 
 def build_groups(days: Iterable[FrozenDay], existing: CalculationGroups) -> CalculationGroups:
-    """The slow part of a change of baskets, safe to run beside calculations. Unchanged groups are reused."""
+    """Unchanged groups are reused."""
+    groups = dict(existing)
+    for _ in regroup(days, groups):
+        pass
+    return groups
+
+
+def regroup(days: Iterable[FrozenDay], groups: CalculationGroups) -> Iterator[None]:
+    """The slow part of a change of baskets, in steps that are safe to run beside calculations.
+
+    After each, `groups` has every family once. A group that has a successor gives way to it at once, or the
+    matrices of the whole catalogue would be in memory twice.
+    """
     together: dict[Hashable, list[FrozenDay]] = defaultdict(list)
     for frozen in sorted(days, key=lambda frozen: frozen.family.id):
         if any(map(frozen.opening.has, frozen.family.indices_on(frozen.opening.day))):
             together[group_key(frozen)].append(frozen)
-    keys = list(map(tuple, together.values()))
-    vectors = list(dict.fromkeys(existing[key].matrices.shared for key in keys if key in existing))
-    return {key: existing.get(key) or CalculationGroup(key, vectors) for key in keys}
+    keys, others = list(map(tuple, together.values())), {}
+    vectors = list(dict.fromkeys(groups[key].matrices.shared for key in keys if key in groups))
+    outgoing = {_families(key): key for key in groups.keys() - keys}
+    for key in (key for key in keys if key not in groups):
+        if _families(key) in outgoing:
+            groups[key] = CalculationGroup(key, vectors)
+            del groups[outgoing.pop(_families(key))]
+            yield
+        else:
+            others[key] = CalculationGroup(key, vectors)
+    for key in outgoing.values():
+        del groups[key]
+    groups.update(others)
+    yield
+
+
+def _families(key: Sequence[FrozenDay]) -> Hashable:
+    return key[0].opening.day, *(frozen.family.id for frozen in key)
 
 
 class Engine:
@@ -46,14 +72,8 @@ class Engine:
 
     def use(self, groups: CalculationGroups) -> None:
         self.groups = groups
-        self._ordered = sorted(groups.values(), key=lambda group: group.depth)
-        self._member_indices = {
-            member
-            for group in self._ordered
-            if group.depth
-            for member, listing in group.carried.listings.items()
-            if listing.exchange == INDEX
-        }
+        self._ordered = sorted(groups.values(), key=lambda group: (group.depth, group.header.name))
+        self._member_indices = {index for group in self._ordered for index in group.member_indices}
         days = {group.day for group in self._ordered}
         self._member_levels, self._member_rows = defaultdict(dict), WeakKeyDictionary()
         self._product.cache_clear()

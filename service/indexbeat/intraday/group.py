@@ -18,6 +18,7 @@ from indexbeat.methodology.kinds.interface import Valuation
 from indexbeat.model.calendar import Sessions
 from indexbeat.model.levels import DELAYED, FRESH_SCALE, BatchHeader, LevelBatch, Status
 from indexbeat.model.opening import FrozenDay
+from indexbeat.model.snapshot import INDEX
 from indexbeat.numeric.exact import fixed_text
 
 
@@ -48,6 +49,8 @@ class CalculationGroup:
             [frozen.revision for frozen, _ in self._rows],
         )
         self.matrices = GroupMatrices(self._rows, [] if vectors is None else vectors)
+        members = (member for frozen in days if self.depth for member in frozen.opening.members())
+        self.member_indices = {one for one in members if self.carried.listings.get(one, ("", ""))[1] == INDEX}
         self._followers = [
             (row, self.header.rows[index.underlying])
             for row, (_, index) in enumerate(self._rows)

@@ -43,12 +43,17 @@ def _rate(item: Any, names: Collection[str], today: date) -> tuple[str, date, Fr
     raise bodies.RefusedItem(RefusalReason.BAD_PRICE, f"{name}: {cause}")
 
 
-async async def _post(request: web.Request, site: Site, grant: Grant) -> web.Response:
+async def _names(site: Site) -> set[str]:
+    families = in_slices(site.service.catalogue.definitions.families.values())
+    return {name async for family in families if family.settings for name in named_rates(family)}
+
+
+async def _post(request: web.Request, site: Site, grant: Grant) -> web.Response:
     async with bodies.pushed_list(request, site, grant, _EXAMPLE) as items:
         if len(items) > _MOST_RATES:
             raise Problem(413, f"more than {_MOST_RATES:,} rates: send them in parts")
         site.need_catalogue()
-        names, now_ns = await _names(site, grant), site.service.clock.now_ns()
+        names, now_ns = await _names(site), site.service.clock.now_ns()
         rates, refusals = defaultdict[str, dict[str, str]](dict), []
         async for position, item in in_slices(enumerate(items)):
             try:

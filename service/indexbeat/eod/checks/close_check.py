@@ -136,11 +136,12 @@ class CloseCheck:
         return market
 
     def _end_ns(self, closed: ClosedDay, day: date) -> int:
-        """With the wait for closes, so that a service started just after the bell checks that day."""
+        """With the auction and the wait, so that a service started just after the bell checks that day."""
         book = self._eod.book
-        if not book.calendars[closed.family.calendar].is_open(day):
+        if not (session := book.calendars[closed.family.calendar].session(day)):
             return midnight(day) + DAY
-        return book.grid(closed.family, day).close_ns + int(book.settings.closing.wait * SECOND)
+        end_ns = book.grid(closed.family, day).close_ns + session.auction_ns
+        return end_ns + int(book.settings.closing.wait * SECOND)
 
 
 def doubted_event(day: date, stakes: Collection[Stake]) -> list[Event]:
