@@ -22,7 +22,8 @@ from tests.support.closing import (
 from tests.support.commands import indexbeat
 from tests.support.service import running
 
-RECORD = [table for table in tables.metadata.sorted_tables if table is not tables.checkpoints]
+UNSEALED = ("checkpoints", "audit_trail", "day_ranges")  # their rows change, and no level rests on them
+RECORD = [table for table in tables.metadata.sorted_tables if table.name not in UNSEALED]
 
 
 async def live_through(service, book, row):
