@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
 from urllib.parse import quote
 
@@ -39,6 +40,14 @@ def _code(code: object) -> str:
 def day_text(day: Day) -> str | None:
     """A datetime, as pandas gives, stands for its date."""
     return None if day is None else str(day.date() if isinstance(day, dt.datetime) else day)
+
+
+def period_query(start: Day, end: Day) -> dict[str, str | None]:
+    first, last = day_text(start), day_text(end)
+    with suppress(ValueError):  # the service says what is wrong with a date
+        if first and last and dt.date.fromisoformat(first) > dt.date.fromisoformat(last):
+            raise IndexbeatError(f"`start`, {first}, is after `end`, {last}")
+    return {"from": first, "to": last}
 
 
 def moment_text(moment: Moment) -> str | None:

@@ -14,6 +14,7 @@ from indexbeat.client.arguments import (
     day_text,
     moment_text,
     path_part,
+    period_query,
     price_text,
     sendable,
 )
@@ -64,7 +65,7 @@ class AsyncClient:
         self, index: str, start: Day = None, end: Day = None, *, all_revisions: bool = False
     ) -> list[PublishedLevel]:
         """Official closes from `start` through `end`, oldest first. `all_revisions` adds replaced ones."""
-        query = {"from": day_text(start), "to": day_text(end), "revisions": "all" if all_revisions else None}
+        query = period_query(start, end) | {"revisions": "all" if all_revisions else None}
         return await self._rest.pages(f"/v1/levels/{path_part(index)}/closes", query, levels_in)
 
     async def intraday(
@@ -89,7 +90,7 @@ class AsyncClient:
 
     async def daily_bars(self, index: str, start: Day = None, end: Day = None) -> list[PublishedBar]:
         """A bar for each day from `start` through `end` that has closed, oldest first."""
-        query = {"from": day_text(start), "to": day_text(end)}
+        query = period_query(start, end)
         return await self._rest.pages(f"/v1/levels/{path_part(index)}/bars/daily", query, bars_in)
 
     async def stream(
