@@ -94,3 +94,27 @@ def test_a_review_sees_the_weights_that_the_history_has():
         companies, day = outcome.portfolio.companies, str(outcome.review.selection_date)
         expected = weights.loc[day].reindex(companies.ids, fill_value=0)
         assert companies.held == pytest.approx(expected.to_numpy(), abs=1e-9)
+
+
+def test_replacing_a_part_of_a_back_test_runs_it_again():
+    tested = book_of(own=family("OWN", CAPPED)).backtest()
+    assert tested.replace(settings={"simulated": True}).history().equals(tested.history())
+    equal = tested.replace({"own": family("OWN", '{ weight = "equal" }')})
+    assert equal.compositions("own").iloc[-1].max() == 0.2
+    assert equal.backtest().compositions("own").equals(equal.compositions("own"))
+    with pytest.raises(indexbeat.IndexbeatError, match="back-tested already"):
+        tested.backtest(reviews_from="2026-02-01")
+
+
+def test_rules_that_have_not_been_run_are_pointed_out(tmp_path):
+    book = book_of(own=family("OWN", CAPPED))
+    for call in (book.history, book.check, lambda: book.weights("OWN")):
+        with pytest.raises(indexbeat.IndexbeatError, match=r"own has review rules .* backtest\(\)"):
+            call()
+    loaded = indexbeat.load(book.backtest().save(tmp_path))
+    changed = loaded.replace({"own": family("OWN", '{ weight = "equal" }')}).replace(settings={})
+    for quiet in (changed.backtest(), loaded.replace({"own": family("RENAMED", CAPPED)})):
+        quiet.history()
+        assert "old rules" not in str(quiet.warnings)
+    with pytest.warns(indexbeat.BookWarning, match="own still has the compositions of its old rules"):
+        changed.history()

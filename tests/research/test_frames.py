@@ -66,7 +66,6 @@ def test_floats_give_the_very_prices_that_their_text_does(tmp_path):
         ("closes", CLOSES.set_axis([*DAYS[:3], DAYS[0]]), "row 2026-03-02"),
         ("closes", CLOSES.set_axis([*DAYS[:3], pd.NaT]), "row NaT"),
         ("closes", CLOSES.assign(C=1.0), "columns"),
-        ("closes", CLOSES.set_axis(["A", "A"], axis=1)[:1], "row 2026-03-02"),
         ("instruments", INSTRUMENTS.assign(currency=["USD", "dollar"]), "row 1"),
         ("compositions", COMPOSITIONS.rename(columns={"instrument": "instrumnet"}), "columns"),
     ],

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import indexbeat
-from tests.research.designing import CLOSES, DAYS, two
+from tests.research.designing import CLOSES, COMPOSITIONS, DAYS, two
 from tests.support.books import FAMILY, write_book
 
 
@@ -94,3 +94,14 @@ def test_a_warning_is_raised_once_at_the_callers_line_and_kept():
 def test_a_mistaken_argument_is_told(call, message):
     with pytest.raises(indexbeat.IndexbeatError, match=message):
         call(two())
+
+
+@pytest.mark.parametrize(("given", "shown"), [([0.1, 0.899999999999],) * 2, ([10, 90], [0.1, 0.9])])
+def test_rounded_weights_are_shown_as_they_were_given(given, shown):
+    book = two(compositions=COMPOSITIONS.drop(columns="shares").assign(weight=given))
+    assert list(book.compositions("two").iloc[0]) == shown
+
+
+def test_a_repeated_column_is_named_once():
+    with pytest.raises(indexbeat.BookError, match=r"^closes: it has repeated columns: 'A'$"):
+        two(closes=pd.concat([CLOSES, CLOSES[["A"]] * 2], axis=1))

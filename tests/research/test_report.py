@@ -100,3 +100,10 @@ def test_groups_look_through_indices_and_take_the_universes_word(tmp_path):
 def test_a_degenerate_history_has_a_page_with_no_false_number(index, benchmark, closes, tmp_path):
     path = two({"two": FAMILY, "short": SHORT}, closes=closes).report(index, tmp_path / "a.html", benchmark)
     assert "Return of the index" in words(path) and not re.search(r"\b(nan|inf|None)\b", path.read_text())
+
+
+def test_weights_from_before_the_last_days_rebalance_are_said_to_be(tmp_path):
+    book = two(compositions=pd.concat([COMPOSITIONS, COMPOSITIONS.assign(date=DAYS[2], shares=5)]))
+    note = "from before the rebalance of 4 March 2026"
+    assert note in words(book.report("TWO", tmp_path / "a.html", end=DAYS[2]))
+    assert "from before the rebalance" not in words(book.report("TWO", tmp_path / "a.html"))

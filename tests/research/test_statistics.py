@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import indexbeat
+from indexbeat.research import statistics as measures
 from tests.research.designing import CLOSES, INSTRUMENTS, two
 from tests.support.books import FAMILY
 from tests.support.shared import shared
@@ -82,3 +83,21 @@ def test_a_benchmark_has_no_return_over_a_period_that_it_does_not_cover(rising):
     levels = rising.history()["TWO"].rename("OTHER")
     assert list(rising.returns("TWO", levels["2026-05-01":])["OTHER"].notna()) == [True, False, False]
     assert rising.returns("TWO", levels[:"2026-07-01"])["OTHER"].isna().all()
+
+
+@pytest.mark.parametrize(("spacing", "a_year"), [("W-FRI", 52), ("BME", 12), ("ME", 12), ("B", 252)])
+def test_levels_are_annualised_by_their_own_spacing(spacing, a_year):
+    days, random = pd.date_range("2020-01-01", "2025-12-31", freq=spacing), np.random.default_rng(2)
+    ours, theirs = (pd.Series(np.exp(random.normal(0, 0.02, len(days)).cumsum()), days) for _ in "ab")
+    volatility, apart = theirs.pct_change().std(), (ours.pct_change() - theirs.pct_change()).std()
+    assert measures.statistics(theirs)["volatility"] == pytest.approx(volatility * a_year**0.5, rel=0.003)
+    figures = measures.relative_statistics(ours.resample("D").ffill(), theirs)
+    assert figures["tracking_error"] == pytest.approx(apart * a_year**0.5, rel=0.003)
+
+
+def test_a_weekly_benchmark_has_no_return_between_days_that_it_lacks(dow):
+    levels = dow.history(end="2017-03-17")["DOW"]
+    weekly = levels[levels.index.day_of_week == 4].rename("weekly")
+    returns = dow.returns("DOW", weekly, end="2017-03-17")
+    assert returns.loc["1 month", "weekly"] == returns.loc["1 month", "DOW"]
+    assert np.isnan(dow.returns("DOW", weekly, end="2017-03-16").loc["1 month", "weekly"])

@@ -154,7 +154,9 @@ def test_each_family_of_the_sample_can_be_reviewed(sample, family, fewest, most)
     found = weights(sample, family=family)
     assert fewest <= len(found) <= most and sum(found.values()) == pytest.approx(1, abs=1e-9)
     assert all(column(sample, "reason").values())
-    assert not re.search("no company|blank|is old", (sample / ".report/report.md").read_text())
+    assert not re.search(
+        "no company|blank|is old|leaves out|apart from", (sample / ".report/report.md").read_text()
+    )
     assert Counter(column(sample, "status").values())["out"] > 0
 
 

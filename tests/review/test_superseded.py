@@ -77,3 +77,24 @@ def test_reviews_on_the_universes_dates_give_way_to_a_new_schedule(tmp_path):
     assert "remove" not in run(tmp_path, "--from", DAY, "--replace").err and len(members(tmp_path)) == 4
     run(scheduled(tmp_path, "March and June"), "--from", DAY, "--replace")
     assert members(tmp_path) == {DAY: "A", JUNE: "A"}
+
+
+@pytest.mark.parametrize("effective", [APRIL, JUNE], ids=["on the old schedule", "on the new one too"])
+def test_an_effective_review_is_left_alone_whatever_its_date(tmp_path, effective):
+    run(scheduled(tmp_path, "every month", "{ fixed.C = 1 }"), "--date", DAY, "--effective", effective)
+    before = {path: content for path, content in files_of(tmp_path).items() if effective in str(path)}
+    said = run(scheduled(tmp_path, "March and June"), "--from", DAY, "--replace").err
+    assert f"own-{effective}.csv stays in force: it is from a review outside the schedule" in said
+    assert len(before) == 3 and before.items() <= files_of(tmp_path).items()
+    run(tmp_path, "--from", MAY, "--replace")  # which may leave nothing to run
+    assert members(tmp_path)[effective] == "C"
+
+
+def test_all_that_is_removed_or_replaced_is_set_aside_once(book):
+    before, said = files_of(book), run(book, "--from", DAY, "--replace").err
+    after, aside = files_of(book), book / "replaced/own-1"
+    lost = {aside / path.relative_to(book): old for path, old in before.items() if after.get(path) != old}
+    assert len(lost) == 8 and files_of(aside) == lost and f"is now in {aside}" in said
+    assert "replaced" not in run(book, "--from", DAY, "--replace").err and files_of(book) == after
+    run(scheduled(book, "March"), "--from", DAY, "--replace")
+    assert files_of(aside) == lost and (book / f"replaced/own-2/compositions/own-{JUNE}.csv").exists()

@@ -18,6 +18,7 @@ class BackTest:
     """One family's. Its compositions from `since` on are those of the `outcomes`."""
 
     family: str
+    reviews_from: date | None  # as it was asked for
     since: date
     outcomes: Sequence[Outcome]
 
@@ -51,7 +52,34 @@ def run_reviews(book: Book, family: str, first: date | None) -> tuple[Book, Back
     since = Reviewer(book, family).occasions.between(first, None)[0].rebalance_date if first else date.min
     reviewer = Reviewer(_before(book, family, since), family)
     outcomes = [reviewer.run(review) for review in reviewer.occasions.between(first or date.min, None)]
-    return reviewer.book, BackTest(family, since, outcomes)
+    return reviewer.book, BackTest(family, first, since, outcomes)
+
+
+def with_other_rules(before: Book, after: Book) -> set[str]:
+    """The families that have compositions from days for which the review rules or the schedule differ."""
+
+    def terms(book: Book, family: str, day: date) -> object:
+        rules = book.rules_on(family, day)
+        return rules and (rules.review, rules.schedule)
+
+    return {
+        family
+        for family in before.families.keys() & after.families.keys()
+        for day in after.compositions.get(family, ())
+        if has_review(after, family) and terms(before, family, day) != terms(after, family, day)
+    }
+
+
+def raise_with_advice(book: Book, problems: Problems) -> None:
+    """Raises `BookError` if there are errors, and says so if a back-test is what a family lacks."""
+    for name, family in book.families.items() if problems.errors else ():
+        first = min(book.compositions.get(name, ()), default=date.max)
+        if has_review(book, name) and first > family.start_date:
+            problems.clues.append(
+                f"{name} has review rules that have not been run: use the book that backtest() gives, "
+                "or run `indexbeat review` with --from"
+            )
+    problems.raise_errors()
 
 
 def _before(book: Book, family: str, day: date) -> Book:

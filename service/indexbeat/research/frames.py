@@ -1,5 +1,6 @@
 """A DataFrame as a table of the book. It is read as the very CSV text that it is saved as."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, time
 from functools import cached_property
@@ -16,6 +17,7 @@ from indexbeat.book.formats.writing import csv_text
 from indexbeat.book.identifiers import checked_id
 from indexbeat.book.problems import Problems
 from indexbeat.book.reader import REVIEW_TABLES, TABLES
+from indexbeat.text.wording import some
 
 Toml = str | Mapping[str, Any]
 """A TOML file's text, or its keys and values."""
@@ -35,6 +37,8 @@ class FrameGrid(CellGrid):
         self.label, self._labels = table, frame.index
         self._frame = _with_index_as_columns(frame, _KEYS.get(table, "date"))
         self._titles = [_text(title) for title in self._frame.columns]
+        if repeated := [repr(title) for title, count in Counter(self._titles).items() if title and count > 1]:
+            raise ValueError(f"it has repeated columns: {some(repeated)}")
 
     def place(self, line: int) -> str:
         if line == 1:

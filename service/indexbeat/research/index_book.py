@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from datetime import date, datetime
 from decimal import Decimal
@@ -18,14 +18,25 @@ from indexbeat.book.files import BookFiles
 from indexbeat.book.problems import Problems, did_you_mean
 from indexbeat.book.reader import read_files
 from indexbeat.book.whole_files import write_whole
+from indexbeat.eod.checks.book_history import Told, check_history
+from indexbeat.eod.close_day import ClosedDay
 from indexbeat.eod.history import closed_days
+from indexbeat.eod.timeline import Timeline
 from indexbeat.errors import BookWarning, IndexbeatError
 from indexbeat.research import statistics as measures
-from indexbeat.research.backtest import BackTest, in_review_order, run_reviews
+from indexbeat.research.backtest import (
+    BackTest,
+    in_review_order,
+    raise_with_advice,
+    run_reviews,
+    with_other_rules,
+)
 from indexbeat.research.factsheet.page import factsheet
 from indexbeat.research.frames import Toml, overlaid_files
+from indexbeat.research.price_doubts import PriceWatch
 from indexbeat.research.record import IndexRecord, as_dates, record_of, timeline_for
 from indexbeat.research.saving import save_book, stamps_of
+from indexbeat.review import check_rules
 from indexbeat.text.wording import some
 
 Day = date | str | None
@@ -33,6 +44,7 @@ Day = date | str | None
 _KEPT_RECORDS = 8
 _MOST_WARNINGS = 1000
 _WARNINGS_SHOWN = 10
+_ROUNDING = 1e-8  # of a sum of weights that are written to 12 decimals
 
 
 def load(folder: str | PathLike[str]) -> "IndexBook":
@@ -70,6 +82,8 @@ class IndexBook:
         self._files, self._stamps, self._tell = files, stamps_of(files), warn
         self._tests: dict[str, BackTest] = {}
         self._is_back_test = False
+        self._outdated: set[str] = set()  # families whose rules were replaced, and not their compositions
+        self._told: Told = set()
         self._take(read or read_files(files))
         self.warnings: list[str] = []
         """What reading it and calculating from it have warned of so far."""
@@ -86,18 +100,25 @@ class IndexBook:
     def families(self) -> list[str]:
         return list(self._book.families)
 
+    def check(self) -> list[str]:
+        """The warnings of `indexbeat check` on its files, days, prices and rules. Raises `BookError`."""
+        problems = Problems()
+        check_history(self._book, problems)
+        check_rules(self._book, problems)
+        if problems.errors:
+            self._warn(problems.warnings)
+        raise_with_advice(self._book, problems)
+        return [*self._book.warnings, *problems.warnings]
+
     def history(
         self, indices: str | Iterable[str] | None = None, *, exact: bool = False, end: Day = None
     ) -> pd.DataFrame:
         """Closing levels, with a column for each index: floats, or with `exact` Decimals. NaN is no close."""
         named = self.indices if indices is None else [indices] if isinstance(indices, str) else indices
         levels: dict[str, dict[date, str]] = {self._index(name): {} for name in named}
-        problems = Problems()
-        for closed in closed_days(timeline_for(self._book, levels), problems, _day(end)):
+        for closed in self._closed_days(timeline_for(self._book, levels), _day(end)):
             for index in closed.levels.keys() & levels.keys():
                 levels[index][closed.opening.day] = closed.levels[index]
-        self._warn(problems.warnings)
-        problems.raise_errors()
         days, number = sorted(set().union(*levels.values())), Decimal if exact else float
         columns = {
             index: [number(own[day]) if day in own else np.nan for day in days]
@@ -112,8 +133,12 @@ class IndexBook:
     def compositions(self, family: str) -> pd.DataFrame:
         """The weights or share counts that a family was given, by the close after which they take effect."""
         rows = {}
+        self._warn_of_old_rules([self._family(family)])
         for day, one in sorted(self._book.compositions.get(self._family(family), {}).items()):
-            whole = one.amounts.total() if one.kind == "weight" else one.amounts.denominator
+            whole = one.amounts.denominator
+            # Scaling away the rounding of a review's weights would lift a capped one over its cap.
+            if one.kind == "weight" and abs(one.amounts.total() / whole - 1) > _ROUNDING:
+                whole = one.amounts.total()
             rows[day] = {
                 name: units / whole for name, units in zip(one.members, one.amounts.units(), strict=True)
             }
@@ -139,7 +164,7 @@ class IndexBook:
         record = self._record(index, end)
         series, days = [record.levels], record.levels.index
         if benchmark is not None:
-            series.append(measures.on_days(self._benchmark(benchmark, record.levels), days))
+            series.append(measures.for_returns(self._benchmark(benchmark, record.levels), days))
         if by not in ("period", "year"):
             raise IndexbeatError(f'returns are by "period" or by "year", not by {by!r}')
         periods = {name: (first, days[-1]) for name, first in record.period_starts.items()}
@@ -163,27 +188,28 @@ class IndexBook:
 
         They take the place of its compositions: all of them, or those from the first review `reviews_from`.
         """
-        book, tests = self._book, dict(self._tests)
-        for name in in_review_order(book, self.families if family is None else [self._family(family)]):
-            if name in tests:  # whose reviews left their state in memory alone
-                raise IndexbeatError(f"{name} is back-tested already: start from the book before that")
-            book, tests[name] = run_reviews(book, name, _day(reviews_from))
-        tested = copy(self)
-        tested._tests, tested._is_back_test, tested.warnings = tests, True, list(self.warnings)
-        tested._take(book)
-        tested._warn([text for test in tests.values() for text in test.warnings])
-        return tested
+        families = self.families if family is None else [self._family(family)]
+        return self._tested(dict.fromkeys(families, _day(reviews_from)))
 
     def replace(
         self, families: Mapping[str, Toml] | None = None, settings: Toml | None = None, **tables: Any
     ) -> "IndexBook":
-        """The book read again, with these parts added or in place of its own. No back-test carries over."""
-        return IndexBook(overlaid_files(self._files, families or {}, settings, tables))
+        """The book read again, with these parts added or in place of its own.
+
+        A back-test is run again on them, unless `compositions` are among them.
+        """
+        new = IndexBook(overlaid_files(self._files, families or {}, settings, tables))
+        if "compositions" in tables:
+            return new
+        new._outdated = self._outdated | with_other_rules(self._book, new._book)
+        again = {name: test.reviews_from for name, test in self._tests.items()}
+        return new._tested(again) if self._is_back_test else new
 
     def save(self, folder: str | PathLike[str]) -> Path:
         """As a new folder that `serve` and the other commands take, with any back-test's reviews in it."""
         path, settings = Path(folder).expanduser(), self._book.settings
         save_book(path, self._files, self._stamps, self._book, self._tests.values())
+        self._warn_of_old_rules(self.families)
         is_shared = settings.ledger or settings.redis or (settings.state and settings.state.is_absolute())
         if is_shared and self._stamps:
             self._warn(
@@ -214,6 +240,38 @@ class IndexBook:
             raise IndexbeatError(f"cannot write {path}: {error.strerror}") from None
         return path
 
+    def _tested(self, reviews_from: Mapping[str, date | None]) -> "IndexBook":
+        book, tests = self._book, dict(self._tests)
+        for name in in_review_order(book, list(reviews_from)):
+            first = reviews_from[name]
+            if name in tests and first not in (None, tests[name].reviews_from):
+                # The reviews before that day left their state in memory alone.
+                raise IndexbeatError(f"{name} is back-tested already: start from the book before that")
+            book, tests[name] = run_reviews(book, name, first)
+        tested = copy(self)
+        tested._tests, tested._is_back_test, tested.warnings = tests, True, list(self.warnings)
+        tested._outdated, tested._told = self._outdated.difference(reviews_from), set(self._told)
+        tested._take(book)
+        tested._warn([text for test in tests.values() for text in test.warnings])
+        return tested
+
+    def _closed_days(self, timeline: Timeline, through: date | None) -> Iterator[ClosedDay]:
+        """After the last of them, it tells of any doubts and raises any errors."""
+        self._warn_of_old_rules(timeline.book.families)
+        problems, watch = Problems(), PriceWatch(timeline.market, told := set(self._told))
+        for closed in closed_days(timeline, problems, through):
+            watch.add(closed)
+            yield closed
+        self._told |= told
+        self._warn([*watch.warnings, *problems.warnings])
+        raise_with_advice(timeline.book, problems)
+
+    def _warn_of_old_rules(self, families: Iterable[str]) -> None:
+        self._warn(
+            f"{name} still has the compositions of its old rules: backtest() runs the new ones"
+            for name in sorted(self._outdated.intersection(families))
+        )
+
     def _take(self, book: Book) -> None:
         self._book = book
         self._records: dict[tuple[str, date | None], IndexRecord] = {}
@@ -228,11 +286,8 @@ class IndexBook:
         if (key := (self._index(index), _day(end))) not in self._records:
             if len(self._records) >= _KEPT_RECORDS:
                 del self._records[next(iter(self._records))]
-            problems = Problems()
-            try:
-                self._records[key] = record_of(self._book, *key, problems)
-            finally:
-                self._warn(problems.warnings)
+            timeline = timeline_for(self._book, [index])
+            self._records[key] = record_of(timeline, *key, self._closed_days(timeline, key[1]))
         return self._records[key]
 
     def _index(self, name: str) -> str:

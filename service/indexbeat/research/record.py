@@ -4,7 +4,7 @@ Levels are the engine's own. All that is worked out here is in floats, and no le
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
@@ -14,9 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from indexbeat.book.book import Book
-from indexbeat.book.problems import Problems
 from indexbeat.eod.close_day import ClosedDay, close_day
-from indexbeat.eod.history import closed_days
 from indexbeat.eod.market import Market
 from indexbeat.eod.timeline import Timeline
 from indexbeat.errors import IndexbeatError
@@ -49,6 +47,7 @@ class IndexRecord:
     other_points: pd.DataFrame  # by cause
     turnover: pd.Series  # one way, in the rebalance after that close
     period_starts: Mapping[str, pd.Timestamp]  # of the usual periods that end on the last close
+    ends_in_rebalance: bool  # which the weights and the turnover do not show yet
 
     def contributions(self, first: pd.Timestamp) -> tuple[pd.Series, pd.Series]:
         """To the return since a close: those of the members meanwhile, and those of other causes."""
@@ -70,13 +69,14 @@ def as_dates(days: Sequence[date]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.array(days, "datetime64[ns]"), name="date")
 
 
-def record_of(book: Book, index_id: str, through: date | None, problems: Problems) -> IndexRecord:
-    """Raises `IndexbeatError`."""
-    timeline, family = timeline_for(book, [index_id]), book.families[book.owners[index_id]]
+def record_of(
+    timeline: Timeline, index_id: str, through: date | None, days: Iterable[ClosedDay]
+) -> IndexRecord:
+    """`days` are the timeline's, `through` that one. Raises `IndexbeatError`."""
+    family = timeline.book.families[timeline.book.owners[index_id]]
     recorder = _Recorder(timeline, family, index_id)
-    for closed in closed_days(timeline, problems, through):
+    for closed in days:
         recorder.add(closed)
-    problems.raise_errors()
     if not recorder.days:
         raise IndexbeatError(f"{index_id} starts on {family.start_date}, so it has no close by {through}")
     return recorder.record()
@@ -220,6 +220,7 @@ class _Recorder:
             others,
             self._by_day(self._turnover, dates),
             period_starts(dates, ends_a_month=next_day.month != self.days[-1].month),
+            self._last.day.rebalanced,
         )
 
     def _exposure(self, close: _Close) -> float | None:

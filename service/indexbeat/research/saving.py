@@ -82,7 +82,7 @@ def _write(folder: Path, files: BookFiles, stamps: Stamps, book: Book, tests: Co
         if rows := list(_composition_rows(book)):
             write_whole(folder / "compositions.csv", csv_text(_COMPOSITION_HEADER, rows).encode())
     for test in tests:
-        file_reviews(replace(book, path=folder, grids={}), test.outcomes, replace=False)
+        file_reviews(replace(book, path=folder, grids={}), test.family, test.outcomes, replace=False)
 
 
 def _composition_rows(book: Book) -> Iterator[tuple[object, ...]]:

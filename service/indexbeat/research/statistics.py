@@ -11,6 +11,7 @@ _PERIODS = {
     "1 month": 1, "3 months": 3, "6 months": 6, "year to date": None,
     "1 year": 12, "3 years": 36, "5 years": 60, "10 years": 120,
 }  # fmt: skip
+_DAILY_SHARE, _LONGEST_HOLIDAY = 0.85, 5  # of weekdays: what is left by two markets' holidays
 SINCE_START = "since start"
 
 
@@ -34,7 +35,7 @@ def drawdown(levels: pd.Series) -> pd.Series:
 
 def statistics(levels: pd.Series, turnover: pd.Series | None = None) -> dict[str, float]:
     """`turnover` is that after each close, and so the last one's lies beyond the period."""
-    daily, scale = _daily_returns(levels).dropna(), _days_a_year(levels)
+    daily, scale = _daily_returns(levels).dropna(), _returns_a_year(levels)
     volatility = daily.std() * sqrt(scale)
     traded = nan if turnover is None else turnover[levels.index[:-1]].sum()
     return {
@@ -52,7 +53,7 @@ def statistics(levels: pd.Series, turnover: pd.Series | None = None) -> dict[str
 def relative_statistics(levels: pd.Series, benchmark: pd.Series) -> dict[str, float]:
     """Over the days on which both have a close, of which there must be some."""
     days = levels.index.intersection(benchmark.index)
-    ours, theirs, scale = levels[days], benchmark[days], _days_a_year(levels[days])
+    ours, theirs, scale = levels[days], benchmark[days], _returns_a_year(levels[days])
     daily = pd.concat([_daily_returns(ours), _daily_returns(theirs)], axis=1).dropna()
     own, other = daily.iloc[:, 0], daily.iloc[:, 1]
     tracking_error, covariance = (own - other).std() * sqrt(scale), own.cov(other) if len(daily) > 1 else nan
@@ -69,6 +70,16 @@ def relative_statistics(levels: pd.Series, benchmark: pd.Series) -> dict[str, fl
 def on_days(benchmark: pd.Series, days: pd.DatetimeIndex) -> pd.Series:
     """Carried over its own holidays. NaN before its first close, and once it has ended."""
     return benchmark.reindex(days, method="ffill").where(days <= benchmark.index[-1] + _LONG_WEEKEND)
+
+
+def for_returns(benchmark: pd.Series, days: pd.DatetimeIndex) -> pd.Series:
+    """A weekly or monthly level is not carried, or its return would be of other dates than the index's."""
+    return on_days(benchmark, days) if is_daily(benchmark) else benchmark.reindex(days)
+
+
+def is_daily(levels: pd.Series) -> bool:
+    weekdays = int(np.busday_count(levels.index[0].date(), levels.index[-1].date()))
+    return len(levels) - 1 >= _DAILY_SHARE * weekdays - _LONGEST_HOLIDAY
 
 
 def period_starts(days: pd.DatetimeIndex, ends_a_month: bool) -> dict[str, pd.Timestamp]:
@@ -94,7 +105,10 @@ def _daily_returns(levels: pd.Series) -> pd.Series:
     return levels / before.where(before > 0) - 1
 
 
-def _days_a_year(levels: pd.Series) -> int:
+def _returns_a_year(levels: pd.Series) -> float:
+    """Variance grows with time, so their number over the years serves however unevenly they are spaced."""
+    if not is_daily(levels):
+        return (len(levels) - 1) / years_of(levels)
     return 365 if levels.index.day_of_week.nunique() == 7 else 252
 
 

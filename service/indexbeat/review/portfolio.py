@@ -55,9 +55,9 @@ class Proceedings:
     figures: list[tuple[str, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     follows: date | None = None  # the date of the composition before this one
-    lookups: dict[SoughtValues, dict[str, str]] = field(
-        default_factory=dict
-    )  # the column's texts, by lower case
+    lookups: dict[SoughtValues, Counter[str]] = field(default_factory=dict)  # with the column's texts
+    groupings: dict[str, Counter[str]] = field(default_factory=dict)  # the texts, by column
+    measured: set[str] = field(default_factory=set)  # the columns worked out from returns
     lost_state: dict[date | None, list[str]] = field(default_factory=dict)  # by the date that stands in
 
     def goes_on_from(self, since: date | None, name: str) -> None:
@@ -102,7 +102,7 @@ class Portfolio:
     def per(self, keys: Sequence[Formula]) -> Iterator[None]:
         """Within it, companies are compared with their own group alone."""
         everyone = np.ones(len(self.chosen), bool)
-        self._per, self._peer_groups = keys, list(groups([*map(self.texts, keys)], everyone).values())
+        self._per, self._peer_groups = keys, list(groups([*map(self.group_labels, keys)], everyone).values())
         yield
         self._per, self._peer_groups = (), ()
 
@@ -111,7 +111,7 @@ class Portfolio:
         keys = self._per if keys is None else keys
         for key in keys:
             self.need(self.texts(key) != "", key)
-        return groups([self.texts(key) for key in keys], self.chosen)
+        return groups([*map(self.group_labels, keys)], self.chosen)
 
     def numbers(self, formula: Formula) -> Floats:
         reader = self.reader()
@@ -130,6 +130,13 @@ class Portfolio:
 
     def texts(self, formula: Formula) -> Texts:
         return self.reader().evaluator().texts(formula.tree)
+
+    def group_labels(self, key: Formula) -> Texts:
+        """Keeps those that come from the data, in which a stray spelling would be a group of its own."""
+        labels = self.texts(key)
+        if (column := key.columns[0]) not in self.columns and column not in self.review.groupings:
+            self.review.groupings[column] = self._counted(labels)
+        return labels
 
     def need(self, known: Mask, formula: Formula) -> None:
         if (lacking := self.chosen & ~known).any():
@@ -173,8 +180,10 @@ class Portfolio:
             self._note_lookup(SoughtValues(column, sought), as_texts(reader.column_numbers(column, 0)))
 
     def _note_lookup(self, lookup: SoughtValues, texts: Texts) -> None:
-        present = {text.lower(): text for text in np.unique(texts[self.companies.universe]).tolist() if text}
-        self.review.lookups.setdefault(lookup, {}).update(present)
+        self.review.lookups[lookup] = self.review.lookups.get(lookup, Counter()) | self._counted(texts)
+
+    def _counted(self, texts: Texts) -> Counter[str]:
+        return Counter(filter(None, texts[self.companies.universe].tolist()))
 
     def warn(self, text: str) -> None:
         if (text := f"{self.path}: {text}" if self.path else text) not in self.review.warnings:

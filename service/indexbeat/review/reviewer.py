@@ -54,9 +54,10 @@ class Reviewer:
         """With the compositions of the reviews that it has run."""
         return self._book
 
-    def run(self, review: Review) -> Outcome:
+    def run(self, review: Review, *, is_extraordinary: bool = False) -> Outcome:
+        """One that is extraordinary is marked so even on a date of the schedule."""
         try:
-            outcome = self._run(review)
+            outcome = self._run(review, is_extraordinary)
         except ReviewError as error:
             place = f"{family_path(self._book.path, self.family.id)}, on {review.selection_date}"
             raise ReviewError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from None
@@ -71,7 +72,7 @@ class Reviewer:
             self._states[review.rebalance_date] = state
         return outcome
 
-    def _run(self, review: Review) -> Outcome:
+    def _run(self, review: Review, is_extraordinary: bool) -> Outcome:
         book, family, day = self._book, self.family, review.selection_date
         rules, warnings = self._rules_for(review), list[str]()
         held = held_weights(book, self._market, family, review, warnings)
@@ -93,7 +94,7 @@ class Reviewer:
             state, self._shares_set_on(previous, day), review.fixing_date, warnings=warnings,
             follows=max(earlier, default=None),
         )  # fmt: skip
-        if not self.occasions.is_due(review.rebalance_date):
+        if is_extraordinary or not self.occasions.is_due(review.rebalance_date):
             proceedings.figures.append((EXTRAORDINARY, "yes"))
         for name, formula in rules.defaults.items():
             if not companies.has(name):

@@ -7,16 +7,7 @@ from indexbeat.cli.options import BookPath
 from indexbeat.cli.output import warn, with_progress
 from indexbeat.cli.serving.role_names import parse_roles
 from indexbeat.eod.alerts import idle_moves, lacks
-from indexbeat.eod.checks.book_history import (
-    HistoryCheck,
-    closes_on_shut_days,
-    closes_under_old_ids,
-    unshown_actions,
-)
-from indexbeat.eod.checks.starts import start_warnings
-from indexbeat.eod.history import closed_days
-from indexbeat.eod.market import Market
-from indexbeat.eod.timeline import Timeline
+from indexbeat.eod.checks.book_history import check_history
 from indexbeat.errors import IndexbeatError
 from indexbeat.intraday.adapter_check import check_adapters
 from indexbeat.intraday.shard import Shard
@@ -30,30 +21,7 @@ def command(book: BookPath) -> None:
     Example: `indexbeat check mybook`
     """
     read, problems = read_book(book), Problems()
-    timeline, last_days = Timeline(Market(read)), {}
-    inputs = HistoryCheck(timeline.market)
-    for closed in with_progress(closed_days(timeline, problems), "Calculating days"):
-        last_days[closed.family.id] = closed
-        for cause in start_warnings(timeline, closed):
-            problems.warn(closed.family.id, cause)
-        for place, cause in inputs.warnings(closed):
-            problems.warn(place, cause)
-    for place, cause in (
-        *unshown_actions(timeline.market),
-        *closes_on_shut_days(read),
-        *closes_under_old_ids(read),
-    ):
-        problems.warn(place, cause)
-    for closed in last_days.values() if not problems.errors else ():
-        try:  # tomorrow's basket, which `history` has no need of
-            closed.next_day()
-        except IndexbeatError as error:
-            problems.error(f"{closed.family.id}, after {closed.opening.day}", str(error))
-    if read.actions:
-        timeline.market.opening(read.actions[-1].ex_date)
-    for fault in timeline.market.faults:
-        if not any(fault in error for error in problems.errors):
-            problems.error(*fault.split(": ", 1))
+    last_days = check_history(read, problems, lambda days: with_progress(days, "Calculating days"))
     check_adapters(book, read.settings, problems)
     for key, parse in (("roles", parse_roles), ("shard", Shard.parse)):
         try:

@@ -21,10 +21,11 @@ from indexbeat.review.results.filing import (
 from indexbeat.review.results.outcome import COMPOSITION_HEADER
 from indexbeat.review.results.report import headline
 from indexbeat.review.results.state import review_folder
-from indexbeat.review.results.superseded import composition_file, leftovers, remove_reviews, without
+from indexbeat.review.results.superseded import composition_file, is_extraordinary, leftovers, without
 from indexbeat.review.reviewer import Reviewer
 
 _GONE = "the schedule no longer has its date"
+_EXTRAORDINARY = "it is from a review outside the schedule"
 
 
 def command(
@@ -73,13 +74,18 @@ def command(
         reviewer = Reviewer(read, family)
         family, superseded = reviewer.family.id, list[date]()
         if first:
-            reviews = reviewer.occasions.between(first, day)
-            if superseded := _superseded(read, reviewer, first, day, replace=replace):
+            due = reviewer.occasions.between(first, day)
+            reviews = [one for one in due if not is_extraordinary(read, family, one.rebalance_date)]
+            displaced = [one.rebalance_date for one in due if one not in reviews]
+            if superseded := _superseded(read, reviewer, first, day, displaced, replace=replace):
                 # They go first, or the new reviews would start from their members.
                 reviewer = Reviewer(read := without(read, family, superseded), family)
         else:
             reviews = [reviewer.occasions.on(day, effective) if day else reviewer.occasions.latest()]
-        outcomes = [reviewer.run(review) for review in with_progress(reviews, "Reviewing", len(reviews))]
+        outcomes = [
+            reviewer.run(review, is_extraordinary=bool(effective))
+            for review in with_progress(reviews, "Reviewing", len(reviews))
+        ]
         for outcome in outcomes:
             warn(f"{outcome.review.selection_date}: {text}" for text in outcome.portfolio.review.warnings)
         if report:
@@ -89,8 +95,7 @@ def command(
             print("\n".join(map(headline, outcomes)), file=sys.stderr)
             print_csv(COMPOSITION_HEADER, (row for outcome in outcomes for row in outcome.rows()))
             return
-        warn(file_reviews(read, outcomes, replace=replace))
-        remove_reviews(book, family, superseded)
+        warn(file_reviews(read, family, outcomes, replace=replace, superseded=superseded))
         warn(f"{composition_file(book, family, one)} is removed: {_GONE}" for one in superseded)
     for outcome in outcomes:
         filed = (
@@ -101,13 +106,18 @@ def command(
 
 
 def _superseded(
-    book: Book, reviewer: Reviewer, first: date, last: date | None, *, replace: bool
+    book: Book, reviewer: Reviewer, first: date, last: date | None, displaced: list[date], *, replace: bool
 ) -> list[date]:
-    """The compositions to remove. Those that stay outside the schedule get a warning."""
+    """The compositions to remove. Those that stay outside the schedule get a warning.
+
+    On the `displaced` dates of the schedule, an extraordinary review stands in for the schedule's.
+    """
     family = reviewer.family.id
     found = leftovers(book, family, first, last or date.max, reviewer.occasions.is_due)
     staying = dict.fromkeys(found.unexplained, "it is outside the schedule, and not as a review left it")
     staying |= dict.fromkeys([] if replace else found.superseded, f"{_GONE}, so --replace would remove it")
+    staying |= dict.fromkeys(found.extraordinary, _EXTRAORDINARY)
+    staying |= dict.fromkeys(displaced, f"{_EXTRAORDINARY}, so the schedule's of that date is not run")
     warn(f"{composition_file(book.path, family, day)} stays in force: {why}" for day, why in staying.items())
     return found.superseded if replace else []
 

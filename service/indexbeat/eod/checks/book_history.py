@@ -1,14 +1,19 @@
 """The closer's tests on a book's past days, with two that only hindsight allows. `check` runs these."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 
 from indexbeat.book.book import Book
+from indexbeat.book.problems import Problems
 from indexbeat.eod.checks.doubts import Evidence, InputCheck
 from indexbeat.eod.checks.interest import interest_stakes
 from indexbeat.eod.checks.stakes import Exposure
+from indexbeat.eod.checks.starts import start_warnings
 from indexbeat.eod.close_day import ClosedDay
+from indexbeat.eod.history import closed_days
 from indexbeat.eod.market import Market
+from indexbeat.eod.timeline import Timeline
+from indexbeat.errors import IndexbeatError
 from indexbeat.methodology.day import accruals
 from indexbeat.methodology.ex_prices import go_ex
 from indexbeat.methodology.plausibility import is_about, is_unpaid, is_visible
@@ -18,15 +23,48 @@ from indexbeat.numeric.exact import price_text
 from indexbeat.text.wording import some
 
 _NEAR_DAYS = 10  # that an ex-date may be out by
+Told = set[tuple[str, str, date | None]]
+"""The doubts that need no second warning."""
+
+
+def check_history(
+    book: Book, problems: Problems, shown: Callable[[Iterator[ClosedDay]], Iterable[ClosedDay]] = iter
+) -> dict[str, ClosedDay]:
+    """Calculates every day and tests its prices. Returns each family's last. `shown` may show progress."""
+    timeline, last_days = Timeline(Market(book)), {}
+    inputs = HistoryCheck(timeline.market)
+    for closed in shown(closed_days(timeline, problems)):
+        last_days[closed.family.id] = closed
+        for cause in start_warnings(timeline, closed):
+            problems.warn(closed.family.id, cause)
+        for place, cause in inputs.warnings(closed):
+            problems.warn(place, cause)
+    for place, cause in (
+        *unshown_actions(timeline.market),
+        *closes_on_shut_days(book),
+        *closes_under_old_ids(book),
+    ):
+        problems.warn(place, cause)
+    for closed in last_days.values() if not problems.errors else ():
+        try:  # tomorrow's basket, which `history` has no need of
+            closed.next_day()
+        except IndexbeatError as error:
+            problems.error(f"{closed.family.id}, after {closed.opening.day}", str(error))
+    if book.actions:
+        timeline.market.opening(book.actions[-1].ex_date)
+    for fault in timeline.market.faults:
+        if not any(fault in error for error in problems.errors):
+            problems.error(*fault.split(": ", 1))
+    return last_days
 
 
 class HistoryCheck:
     """Give it each closed day in order. It tells of a doubt once, for the first family that it touches."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, told: Told | None = None) -> None:
         self._market, self._inputs = market, InputCheck(market)
         self._day, self._exposure = date.min, Exposure({})
-        self._told: set[tuple[str, str, date | None]] = set()
+        self._told: Told = set() if told is None else told
 
     def warnings(self, closed: ClosedDay) -> Iterator[tuple[str, str]]:
         """Places and causes."""

@@ -1,6 +1,6 @@
 """Whether a family's close may become official."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
@@ -10,21 +10,20 @@ from indexbeat.eod.checks.doubt import Doubt
 from indexbeat.eod.checks.doubts import InputCheck
 from indexbeat.eod.checks.interest import interest_stakes, without_doubtful_rates
 from indexbeat.eod.checks.stakes import Exposure, Stake, listed, ranked
+from indexbeat.eod.checks.starts import divisor_stakes
 from indexbeat.eod.close_day import ClosedDay
 from indexbeat.eod.market import RECENT_DAYS, Branch, Market
 from indexbeat.eod.state import EodState
 from indexbeat.eod.timeline import Timeline
-from indexbeat.methodology.rebalance import rebalanced, without_departed
-from indexbeat.model.composition import Composition, Rebalance
+from indexbeat.model.composition import Composition
 from indexbeat.model.fx import FxRate, is_pair
 from indexbeat.model.times import DAY, ONE_DAY, SECOND, midnight
-from indexbeat.numeric.exact import PRICE_SCALE, short_text
+from indexbeat.numeric.exact import PRICE_SCALE
 from indexbeat.store.ledger.records import Event
 from indexbeat.text.wording import command
 
 DOUBTED = "close_doubted"
 _BASIS_POINT = 1e-4
-_MOST_BY_A_DIVISOR = 0.02
 _KEPT_DAYS = 8
 _MOST_RECORDED = 20
 
@@ -169,25 +168,6 @@ def fixing_date_stakes(doubts: Exposure, closed: ClosedDay) -> list[Stake]:
         if not is_pair(name)
     }
     return list(Exposure(dated).of(closed.family, replace(closed.next_day().opening, terms={}), closed.marks))
-
-
-def divisor_stakes(closed: ClosedDay, composition: Composition) -> Iterator[Stake]:
-    """A stated divisor moves a level with no trade, as a fund's fees do. A large move is a mistake."""
-    family, marks = closed.family, closed.marks
-    rebalance = without_departed(Rebalance(composition), marks)[0]
-    for index in family.indices:
-        if basket := closed.opening.baskets.get(index.id):
-            valuer = marks.valuer(index.currency, family.rounding.fx)
-            before, after = (
-                basket.level(valuer),
-                rebalanced(family, index.currency, basket, rebalance, marks).level(valuer),
-            )
-            if before and (share := float(abs(after / before - 1))) > _MOST_BY_A_DIVISOR:
-                cause = f"takes the level from {short_text(before, 2)} to {short_text(after, 2)}"
-                doubt = Doubt(
-                    f"{family.id}'s divisor", marks.day, short_text(composition.divisor or 0), cause, share
-                )
-                yield Stake(doubt, index.id, share, float(abs(after - before)))
 
 
 def _inverse_error(doubt: Doubt) -> float:

@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 
 from indexbeat.book.schedule.dates import schedule_of
-from indexbeat.eod.checks.close_check import divisor_stakes
+from indexbeat.eod.checks.doubt import Doubt
+from indexbeat.eod.checks.stakes import Stake
 from indexbeat.eod.close_day import ClosedDay
 from indexbeat.eod.timeline import Timeline
-from indexbeat.model.composition import Composition
+from indexbeat.methodology.rebalance import rebalanced, without_departed
+from indexbeat.model.composition import Composition, Rebalance
 from indexbeat.numeric.exact import fixed_text, rounded, short_text
+
+_MOST_BY_A_DIVISOR = 0.02
 
 
 def start_warnings(timeline: Timeline, closed: ClosedDay) -> Iterator[str]:
@@ -33,6 +37,25 @@ def start_warnings(timeline: Timeline, closed: ClosedDay) -> Iterator[str]:
         yield from map(
             str, divisor_stakes(closed, timeline.composition(family, closed.opening) or composition)
         )
+
+
+def divisor_stakes(closed: ClosedDay, composition: Composition) -> Iterator[Stake]:
+    """A stated divisor moves a level with no trade, as a fund's fees do. A large move is a mistake."""
+    family, marks = closed.family, closed.marks
+    rebalance = without_departed(Rebalance(composition), marks)[0]
+    for index in family.indices:
+        if basket := closed.opening.baskets.get(index.id):
+            valuer = marks.valuer(index.currency, family.rounding.fx)
+            before, after = (
+                basket.level(valuer),
+                rebalanced(family, index.currency, basket, rebalance, marks).level(valuer),
+            )
+            if before and (share := float(abs(after / before - 1))) > _MOST_BY_A_DIVISOR:
+                cause = f"takes the level from {short_text(before, 2)} to {short_text(after, 2)}"
+                doubt = Doubt(
+                    f"{family.id}'s divisor", marks.day, short_text(composition.divisor or 0), cause, share
+                )
+                yield Stake(doubt, index.id, share, float(abs(after - before)))
 
 
 def _moved_levels(closed: ClosedDay, composition: Composition | None) -> Iterator[str]:

@@ -44,6 +44,7 @@ def factsheet(
     """`records` gives those of its members that are indices."""
     levels, days = record.levels, record.levels.index
     series = [levels] if benchmark is None else [levels, measures.on_days(benchmark, days)]
+    compared = [levels] if benchmark is None else [levels, measures.for_returns(benchmark, days)]
     weights = record.weights.iloc[-1]
     weights = weights[weights != 0].sort_values(ascending=False, key=abs, kind="stable")
     launch = launch if launch and launch <= days[-1].date() else None
@@ -68,10 +69,12 @@ def factsheet(
             falls, 115, lambda mark, decimals: _percent(mark, max(decimals - 2, 0)), launched
         ),
         periods=[
-            _period(name, [one[first:] for one in series]) for name, first in record.period_starts.items()
+            _period(name, [one[first:] for one in compared]) for name, first in record.period_starts.items()
         ],
-        years=_years(book, record, series),
+        years=_years(book, record, compared),
         risk=_risk(record, benchmark),
+        is_sparse=benchmark is not None and not measures.is_daily(benchmark),
+        ends_in_rebalance=record.ends_in_rebalance,
         weights=weights.to_dict(),
         largest=list(weights.items())[:_LARGEST_MEMBERS],
         groups=group_weights(book, record, records),

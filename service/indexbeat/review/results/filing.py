@@ -3,9 +3,10 @@
 import fcntl
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from fractions import Fraction
+from itertools import count
 from pathlib import Path
 
 from indexbeat.book.book import Book
@@ -17,12 +18,14 @@ from indexbeat.book.whole_files import write_whole
 from indexbeat.model.composition import Composition
 from indexbeat.review.errors import ReviewError
 from indexbeat.review.results.outcome import COMPOSITION_HEADER, Outcome
-from indexbeat.review.results.report import report_files
+from indexbeat.review.results.report import PAGE, TABLE, report_files
 from indexbeat.review.results.state import review_folder, state_days, state_path, state_text
 from indexbeat.review.results.superseded import composition_file
 from indexbeat.text.wording import some
 
 _SAME_WEIGHT = Fraction(1, 10**10)  # machines differ in a float's last digits
+_Changes = dict[Path, bytes | None]
+"""In order, what each file is to hold. None removes it."""
 
 
 @contextmanager
@@ -40,26 +43,50 @@ def composition_path(book: Path, outcome: Outcome) -> Path:
     return composition_file(book, outcome.family.id, outcome.review.rebalance_date)
 
 
-def file_reviews(book: Book, outcomes: Sequence[Outcome], *, replace: bool) -> list[str]:
-    """Writes nothing unless all can be written. Returns warnings."""
+def file_reviews(
+    book: Book, family: str, outcomes: Sequence[Outcome], *, replace: bool, superseded: Sequence[date] = ()
+) -> list[str]:
+    """Writes nothing unless all can be written, and removes the `superseded`. Returns warnings."""
     warnings: list[str] = []
     changed = [outcome for outcome in outcomes if not is_in_book(book, outcome)]
-    pruned = _make_room(book, changed, replace, warnings)
+    pruned, changes = _make_room(book, changed, replace, warnings), _Changes()
     for outcome in outcomes:
-        _write_record(book.path, outcome, warnings, overwrite=replace or outcome in changed)
+        changes |= _record(book.path, outcome, warnings, overwrite=replace or outcome in changed)
     # The compositions go last: a state counts only once its composition is in the book.
-    for path, content in pruned.items():
-        write_whole(path, content)
+    changes |= pruned
     for outcome in changed:
-        write_whole(
-            composition_path(book.path, outcome), csv_text(COMPOSITION_HEADER, outcome.rows()).encode()
-        )
-    family, last = outcomes[-1].family.id, outcomes[-1].review.rebalance_date
-    standing = book.compositions.get(family, {}).keys() & state_days(book.path, family)
-    if changed and (later := [str(day) for day in sorted(standing) if day > last]):
-        since = outcomes[-1].review.selection_date
-        warnings.append(f"the reviews of {some(later)} do not follow from this: run --from {since} --replace")
+        changes[composition_path(book.path, outcome)] = csv_text(COMPOSITION_HEADER, outcome.rows()).encode()
+    for day in superseded:  # a composition goes before its report, which is what marks it as a review's
+        folder = review_folder(book.path, family, day)
+        own = composition_file(book.path, family, day), state_path(book.path, family, day)
+        changes |= dict.fromkeys([*own, folder / TABLE, folder / PAGE])
+    if replace and (kept_in := _set_aside(book.path, family, changes)):
+        warnings.append(f"what was replaced or removed is now in {kept_in}, which the book does not read")
+    for path, content in changes.items():
+        if content is None:
+            path.unlink(missing_ok=True)
+        else:
+            write_whole(path, content)
+    for day in superseded:
+        with suppress(OSError):  # someone keeps files of their own there
+            review_folder(book.path, family, day).rmdir()
+    if changed:
+        last = outcomes[-1].review
+        standing = book.compositions.get(family, {}).keys() & state_days(book.path, family)
+        if later := [str(day) for day in sorted(standing) if day > last.rebalance_date]:
+            advice = f"run --from {last.selection_date} --replace"
+            warnings.append(f"the reviews of {some(later)} do not follow from this: {advice}")
     return warnings
+
+
+def _set_aside(book: Path, family: str, changes: _Changes) -> Path | None:
+    """Copies the files that these changes would lose into a new folder, if there are any."""
+    lost = [path for path, content in changes.items() if path.is_file() and path.read_bytes() != content]
+    folders = (book / "replaced" / f"{family}-{number}" for number in count(1))
+    folder = next(one for one in folders if not one.exists())
+    for path in lost:
+        write_whole(folder / path.relative_to(book), path.read_bytes())
+    return folder if lost else None
 
 
 def is_in_book(book: Book, outcome: Outcome) -> bool:
@@ -87,18 +114,20 @@ def _shares(composition: Composition) -> dict[str, Fraction]:
     return {name: Fraction(unit, total) for name, unit in zip(composition.members, units, strict=True)}
 
 
-def _write_record(book: Path, outcome: Outcome, warnings: list[str], *, overwrite: bool) -> None:
+def _record(book: Path, outcome: Outcome, warnings: list[str], *, overwrite: bool) -> _Changes:
     family, day, state = outcome.family.id, outcome.review.rebalance_date, outcome.portfolio.review.state
     files = {review_folder(book, family, day) / name: text for name, text in report_files(outcome).items()}
+    changes = _Changes()
     if not state.is_empty:
         files[state_path(book, family, day)] = state_text(state)
     elif overwrite:
-        state_path(book, family, day).unlink(missing_ok=True)
+        changes[state_path(book, family, day)] = None
     for path, text in files.items():
         if overwrite or not path.exists():
-            write_whole(path, text.encode())
+            changes[path] = text.encode()
         elif path.read_text(encoding="utf-8", errors="replace") != text:
             warnings.append(f"{path} is kept as it was, though it would now differ; --replace rewrites it")
+    return changes
 
 
 def _make_room(

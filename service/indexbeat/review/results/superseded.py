@@ -2,21 +2,21 @@
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
 from indexbeat.book.book import Book
-from indexbeat.review.results.report import EXTRAORDINARY, PAGE, SELECTION_DAY, TABLE
-from indexbeat.review.results.state import review_folder, state_path
+from indexbeat.review.results.report import EXTRAORDINARY, PAGE, SELECTION_DAY
+from indexbeat.review.results.state import review_folder
 
 
 class Leftovers(NamedTuple):
-    """Rebalance dates outside the schedule, by whether a review of an earlier schedule wrote them."""
+    """Rebalance dates that are not the schedule's, by what wrote their compositions."""
 
-    superseded: list[date]
+    superseded: list[date]  # a review of an earlier schedule
+    extraordinary: list[date]  # one outside the schedule, though it may share a date with it
     unexplained: list[date]
 
 
@@ -27,20 +27,30 @@ def composition_file(book: Path, family_id: str, day: date) -> Path:
 def leftovers(
     book: Book, family_id: str, first: date, last: date, is_due: Callable[[date], bool]
 ) -> Leftovers:
-    """Those that rebalance from `first` on and were selected by `last`, but for extraordinary reviews."""
-    found = Leftovers([], [])
+    """Those that rebalance from `first` on and were selected by `last`."""
+    found = Leftovers([], [], [])
     for day in sorted(book.compositions.get(family_id, ())):
         path = composition_file(book.path, family_id, day)
-        if day < first or not path.is_file() or is_due(day):
+        summary = _summary(book, family_id, day) if day >= first else {}
+        if day < first or summary.get(SELECTION_DAY, str(day)) > str(last):
             continue
-        page, summary = review_folder(book.path, family_id, day) / PAGE, dict[str, str]()
-        if page.is_file():
-            summary.update(re.findall(r"^\| (.+?) \| (.+?) \|$", page.read_text("utf-8", "replace"), re.M))
-        if EXTRAORDINARY in summary or summary.get(SELECTION_DAY, str(day)) > str(last):
-            continue
-        is_own = SELECTION_DAY in summary and _holds_only(path, book, family_id, day)
-        (found.superseded if is_own else found.unexplained).append(day)
+        if EXTRAORDINARY in summary:
+            found.extraordinary.append(day)
+        elif path.is_file() and not is_due(day):
+            is_own = SELECTION_DAY in summary and _holds_only(path, book, family_id, day)
+            (found.superseded if is_own else found.unexplained).append(day)
     return found
+
+
+def is_extraordinary(book: Book, family_id: str, day: date) -> bool:
+    """Whether the book has a composition of that date from a review outside the schedule."""
+    return day in book.compositions.get(family_id, ()) and EXTRAORDINARY in _summary(book, family_id, day)
+
+
+def _summary(book: Book, family_id: str, day: date) -> dict[str, str]:
+    page = review_folder(book.path, family_id, day) / PAGE
+    text = page.read_text("utf-8", "replace") if page.is_file() else ""
+    return dict(re.findall(r"^\| (.+?) \| (.+?) \|$", text, re.M))
 
 
 def _holds_only(path: Path, book: Book, family_id: str, day: date) -> bool:
@@ -53,14 +63,3 @@ def _holds_only(path: Path, book: Book, family_id: str, day: date) -> bool:
 def without(book: Book, family_id: str, days: Sequence[date]) -> Book:
     kept = {day: one for day, one in book.compositions.get(family_id, {}).items() if day not in days}
     return replace(book, compositions={**book.compositions, family_id: kept}) if days else book
-
-
-def remove_reviews(book: Path, family_id: str, days: Sequence[date]) -> None:
-    """A composition goes before its report, which is what marks it as a review's."""
-    for day in days:
-        folder = review_folder(book, family_id, day)
-        composition_file(book, family_id, day).unlink()
-        for path in (state_path(book, family_id, day), folder / TABLE, folder / PAGE):
-            path.unlink(missing_ok=True)
-        with suppress(OSError):  # someone keeps files of their own there
-            folder.rmdir()

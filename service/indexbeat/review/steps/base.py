@@ -9,6 +9,7 @@ from indexbeat.model.section import Section
 from indexbeat.review.arrays import Floats, Positions, ranked, shown
 from indexbeat.review.formulas.formula import Formula
 from indexbeat.review.portfolio import Portfolio
+from indexbeat.text.wording import some
 
 
 def _number(value: object) -> object:
@@ -62,7 +63,13 @@ class Ranking(Section):
         formula = self.highest or self.lowest
         assert formula is not None
         values = portfolio.numbers(formula)
+        unranked = portfolio.chosen & np.isnan(values)
+        # Too short a history is a screen that the rules themselves set.
+        for name in portfolio.review.measured.intersection(formula.columns, portfolio.columns):
+            unranked &= ~np.isnan(portfolio.column_numbers(name, 0))
         portfolio.exclude(np.isnan(values), lambda _: f"{formula} is missing")
+        if names := portfolio.companies.named(unranked):
+            portfolio.warn(f"{formula} is missing, so the ranking leaves out {some(names)}")
         scores: list[Floats] = [values if self.highest else -values, *map(portfolio.numbers, self.ties)]
         everyone, standing = ranked(np.arange(len(values)), *scores), np.zeros(len(values), int)
         standing[everyone] = np.arange(len(values))

@@ -44,7 +44,7 @@ def _kind(column: Formula) -> str:
 
 def _limits(portfolio: Portfolio, column: Formula, formula: Formula) -> _Limits:
     """Each group's value: that of its companies still in or, with none, of those that it started with."""
-    labels, values, limits = portfolio.texts(column), portfolio.numbers(formula), {}
+    labels, values, limits = portfolio.group_labels(column), portfolio.numbers(formula), {}
     portfolio.need(labels != "", column)
     portfolio.need(np.isfinite(values), formula)
     for label, group in groups([labels], labels != "").items():

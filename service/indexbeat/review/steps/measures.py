@@ -28,7 +28,7 @@ class _History:
 
     def market(self, key: Formula | None) -> Floats:
         """Each company's group's returns; with no key, the whole market's. With no group it has none."""
-        keys = [self.portfolio.texts(key)] if key else []
+        keys = [self.portfolio.group_labels(key)] if key else []
         among = np.logical_and.reduce([self.portfolio.chosen, *(texts != "" for texts in keys)])
         return market_returns(self.returns, self.sizes, groups(keys, among).values())
 
@@ -56,6 +56,7 @@ class Measure(Section):
         sizes = past_sizes(returns, np.maximum(portfolio.numbers(self.size), 0))
         with np.errstate(all="ignore"):
             measured = self._measure(_History(portfolio, ages, returns, sizes))
+        portfolio.review.measured.update(self.outputs)
         for name, values in zip(self.outputs, measured, strict=True):
             portfolio.add_column(name, np.where(np.isfinite(values), values, np.nan))
 
