@@ -25,14 +25,14 @@ async def test_processes_add_to_the_same_rows_until_they_pass_retention(database
         process.record(AuditKind.USAGE, "desk", "http", "::1", "GET /v1/levels", 10)
     one.record(AuditKind.REFUSAL, "", "fix", None, f"\0\ud800 ib_{'a' * 48} {'x' * 9999}")
     one.record(AuditKind.LOGIN, "desk", "fix", "::1")
-    await one.flush()
     await other.put_away()
+    await one.flush()
     assert rows(database) == [
         (HOUR, "desk", "usage", "http", "::1", "GET /v1/levels", 2, 20),
         (HOUR + 7 * SECOND, "", "refusal", "fix", "", f"?? ib_... {'x' * 190}", 1, 0),
         (3 * DAY, "desk", "login", "fix", "::1", "", 1, 0),
     ]
-    assert read_totals(database, 0, DAY, "desk") == [("desk", "usage", "http", 2, 20, HOUR)]
+    assert read_totals(database, 0, DAY, "desk") == [("desk", "usage", "http", 2, 20, HOUR + 5 * SECOND)]
     prune_rows(database, 3 * DAY)
     assert [row.kind for row in rows(database)] == ["login"]
 

@@ -68,7 +68,7 @@ class AuditTrail:
         row = (period_ns, name, kind, channel, address or "", _storable(detail))
         if row not in self._unwritten and not self._has_room(hour_ns, name, kind, row):
             row = (hour_ns, name, kind, channel, "", FOLDED)
-        self._add(row, 1, bytes_sent)
+        self._add(row, 1, bytes_sent, now_ns)
 
     async def flush(self) -> None:
         """Raises `LedgerUnavailable`, and then keeps the counts for the next time."""
@@ -78,8 +78,8 @@ class AuditTrail:
                 # Shielded, since a write that had not started would be lost with its caller.
                 await asyncio.shield(self._in_thread(add_counts, counts))
         except LedgerUnavailable:
-            for row, (times, bytes_sent) in counts.items():
-                self._add(row, times, bytes_sent)
+            for row, sums in counts.items():
+                self._add(row, *sums)
             raise
 
     async def run(self, kept_days: int, alerts: Alerts) -> None:
@@ -116,10 +116,11 @@ class AuditTrail:
             rows.add(hash(row))
         return hash(row) in rows and len(self._unwritten) < MOST_UNWRITTEN
 
-    def _add(self, row: tuple[object, ...], times: int, bytes_sent: int) -> None:
-        sums = self._unwritten.setdefault(row, [0, 0])
+    def _add(self, row: tuple[object, ...], times: int, bytes_sent: int, last_ns: int) -> None:
+        sums = self._unwritten.setdefault(row, [0, 0, 0])
         sums[0] += times
         sums[1] += bytes_sent
+        sums[2] = max(sums[2], last_ns)
 
     def _in_thread(self, work: Callable[[Database, Any], None], argument: object) -> asyncio.Future[None]:
         return asyncio.get_running_loop().run_in_executor(self._thread, work, self._database, argument)

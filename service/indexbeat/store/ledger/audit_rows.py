@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, delete, func, select
+from sqlalchemy import ColumnElement, case, delete, func, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from indexbeat.model.times import DAY
@@ -36,23 +36,27 @@ class AuditTotal(NamedTuple):
 
 
 def add_counts(database: Database, counts: Mapping[tuple[object, ...], Sequence[int]]) -> None:
-    """`counts` has the last two fields of `AuditRow` by the others."""
-    rows = [dict(zip(AuditRow._fields, (*like, *sums), strict=True)) for like, sums in counts.items()]
+    """`counts` has the last two fields of `AuditRow`, and the time of the latest, by the other fields."""
+    names = (*AuditRow._fields, "last_ns")
+    rows = [dict(zip(names, (*like, *sums), strict=True)) for like, sums in counts.items()]
     with database.writing() as connection:
         insert = sqlite.insert(_TABLE) if connection.dialect.name == "sqlite" else postgresql.insert(_TABLE)
         added = {name: _COLUMNS[name] + insert.excluded[name] for name in ("times", "bytes_sent")}
-        connection.execute(insert.on_conflict_do_update(index_elements=_TABLE.primary_key, set_=added), rows)
+        ours, stored = insert.excluded.last_ns, _COLUMNS.last_ns
+        merged = {**added, "last_ns": case((ours > stored, ours), else_=stored)}
+        connection.execute(insert.on_conflict_do_update(index_elements=_TABLE.primary_key, set_=merged), rows)
 
 
 def read_rows(database: Database, from_ns: int, before_ns: int, key_name: str | None) -> Iterator[AuditRow]:
     """Oldest first."""
-    query = select(_TABLE).where(*_chosen(from_ns, before_ns, key_name)).order_by(*_TABLE.primary_key)
+    columns = (_COLUMNS[name] for name in AuditRow._fields)
+    query = select(*columns).where(*_chosen(from_ns, before_ns, key_name)).order_by(*_TABLE.primary_key)
     return (AuditRow._make(row) for row in database.stream(query))
 
 
 def read_totals(database: Database, from_ns: int, before_ns: int, key_name: str | None) -> list[AuditTotal]:
     by = (_COLUMNS.key_name, _COLUMNS.kind, _COLUMNS.channel)
-    sums = (func.sum(_COLUMNS.times), func.sum(_COLUMNS.bytes_sent), func.max(_COLUMNS.period_ns))
+    sums = (func.sum(_COLUMNS.times), func.sum(_COLUMNS.bytes_sent), func.max(_COLUMNS.last_ns))
     query = select(*by, *sums).where(*_chosen(from_ns, before_ns, key_name)).group_by(*by).order_by(*by)
     return [AuditTotal._make((*row[: len(by)], *map(int, row[len(by) :]))) for row in database.stream(query)]
 

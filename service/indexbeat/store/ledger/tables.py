@@ -170,4 +170,5 @@ audit_trail = Table(
     Column("detail", Text, primary_key=True),
     Column("times", BigInteger, nullable=False),
     Column("bytes_sent", BigInteger, nullable=False),
+    Column("last_ns", BigInteger, nullable=False),
 )

@@ -19,6 +19,7 @@ def upgrade() -> None:
         Column("detail", Text, primary_key=True),
         Column("times", BigInteger, nullable=False),
         Column("bytes_sent", BigInteger, nullable=False),
+        Column("last_ns", BigInteger, nullable=False),
     )
     op.create_table(
         "day_ranges",
