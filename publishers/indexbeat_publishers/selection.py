@@ -7,6 +7,10 @@ from weakref import WeakKeyDictionary
 from indexbeat.model.levels import BatchHeader
 
 _WORTH_KEEPING = 1000  # indices
+_WITHOUT_CONSTITUENTS = {  # a notice's new field is withheld until it is listed here
+    *("kind", "time", "indices", "date", "at", "from", "to", "after", "before"),
+    *("withdrawn", "revision", "disruption"),
+}
 _kept: WeakKeyDictionary[BatchHeader, WeakKeyDictionary[frozenset[str], Sequence[int]]] = WeakKeyDictionary()
 
 
@@ -34,3 +38,9 @@ def notice_for(notice: Mapping[str, Any], wanted: Collection[str] | None) -> Map
         return notice
     indices = [index for index in notice.get("indices", ()) if index in wanted]
     return {**notice, "indices": indices} if indices else None
+
+
+def for_levels_only(notice: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A reason is free text, which may name members, and a barrier's notice has its underlying's price."""
+    kept = {name: value for name, value in notice.items() if name in _WITHOUT_CONSTITUENTS}
+    return {**kept, "reason": ""} if "reason" in notice else kept

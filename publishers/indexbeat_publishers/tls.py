@@ -5,13 +5,15 @@ import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Self
+from typing import NoReturn, Self
 
 from pydantic import model_validator
 
 from indexbeat.book.settings.file import Settings
 from indexbeat.errors import IndexbeatError
 from indexbeat.model.section import Section
+
+_MISMATCHES = ("KEY_VALUES_MISMATCH", "KEY_TYPE_MISMATCH", "NO_CERTIFICATE_ASSIGNED")  # OpenSSL's reasons
 
 
 class TlsOptions(Section):
@@ -39,8 +41,12 @@ def server_tls(options: TlsOptions, book: Path, place: str) -> ssl.SSLContext | 
     certificate, key = book / options.tls_certificate, book / (options.tls_key or options.tls_certificate)
     with _explained(f"{place}.tls_certificate", certificate, "a PEM certificate"):
         ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_verify_locations(certificate)
-    with _explained(f"{place}.tls_key", key, "the certificate's PEM key, with no passphrase"):
-        context.load_cert_chain(certificate, key, password="")  # or OpenSSL would prompt for one
+
+    def refuse_passphrase() -> NoReturn:  # or OpenSSL would prompt for one
+        raise IndexbeatError(f"{place}.tls_key: {key} has a passphrase: take it off with `openssl pkey`")
+
+    with _explained(f"{place}.tls_key", key, "the certificate's PEM key"):
+        context.load_cert_chain(certificate, key, password=refuse_passphrase)
     if options.tls_client_ca:
         with _explained(f"{place}.tls_client_ca", book / options.tls_client_ca, "a PEM certificate"):
             context.load_verify_locations(book / options.tls_client_ca)
@@ -52,7 +58,8 @@ def server_tls(options: TlsOptions, book: Path, place: str) -> ssl.SSLContext | 
 def _explained(place: str, file: Path, wanted: str) -> Iterator[None]:
     try:
         yield
-    except ssl.SSLError:
-        raise IndexbeatError(f"{place}: {file} does not hold {wanted}") from None
+    except ssl.SSLError as error:
+        instead = ", but that of another certificate" if error.reason in _MISMATCHES else ""
+        raise IndexbeatError(f"{place}: {file} does not hold {wanted}{instead}") from None
     except OSError as error:
         raise IndexbeatError(f"{place}: cannot read {file}: {error.strerror}") from None

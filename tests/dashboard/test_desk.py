@@ -164,6 +164,7 @@ async def test_a_held_close_is_shown_by_severity_and_released(page, tmp_path, re
             ["twoheld2026-03-032026-03-02an input is in doubt", "otherclosed2026-03-03"]
         )
         await page.set_viewport_size(PHONE)
+        await expect(panel(page, "Closing").get_by_text("an input is in doubt")).to_be_visible()
         await expect(panel(page, "Held closes")).to_contain_text("A at 80 is far from its last trade")
         assert await fits(page)
         await page.get_by_role("button", name="Release the close of two").click()

@@ -15,6 +15,9 @@ async def test_a_held_price_is_released_and_a_stale_one_is_overridden(page, tmp_
         await expect(panel(page, "Feeds")).to_contain_text("held 1")
         await expect(page.get_by_role("link", name="Operations")).to_have_text("Operations 1")
 
+        await page.set_viewport_size({"width": 360, "height": 700})
+        table = panel(page, "Held prices").locator(".table")
+        assert await table.evaluate("table => table.scrollWidth === table.clientWidth")
         await page.get_by_role("button", name="Release A").press("Enter")
         await give_reason(page, "It has split")
         await expect(page.get_by_text("Released A at 50")).to_be_visible()

@@ -109,6 +109,9 @@ async def test_a_held_close_is_released_only_at_the_prices_that_were_seen(tmp_pa
                 assert answer.status == status, changed
         [accepted] = service.context.ledger.events(["inputs_accepted"])
         assert (accepted.run.actor, accepted.run.reason) == ("ops", "A late auction")
+        [event] = (await service.get("/v1/operations", headers=full))["events"]
+        assert (event["kind"], event["detail"]) == ("inputs_accepted", {"inputs": "A at 80"})
+        assert (await service.get("/v1/operations", headers=customer))["events"] == []
 
 
 async def test_an_override_is_named_until_a_feed_replaces_it(tmp_path, redis_url):

@@ -1,6 +1,7 @@
 """Every route and every publisher, with a levels-only key, an expired key and a restricted feed key."""
 
 import asyncio
+import csv
 import json
 import re
 import time
@@ -13,14 +14,16 @@ from indexbeat.cli.deployment import Deployment
 from indexbeat.model.alert import Alert
 from indexbeat.runtime.access import Keys, Role
 from indexbeat_publishers.contribution import delivery
+from indexbeat_publishers.selection import for_levels_only
 from indexbeat_publishers.web.routes import all_routes
+from tests.dashboard.test_desk import new_year_book
 from tests.publishers.contribution.vendor import vendor_listening
 from tests.publishers.files.test_publisher import issued
 from tests.publishers.fix.counterparty import Counterparty
 from tests.publishers.web.test_access import CUSTOMERS_METRICS, answer, is_open
 from tests.support.books import FAMILY
 from tests.support.service import running, until
-from tests.support.streams import ask, bearer, levels, make_key, so_far
+from tests.support.streams import ask, bearer, levels, make_key, receive, so_far
 
 NOW = "2026-03-04T15:00:01Z"
 MEMBERS = re.compile("ALPHA|BRAVO|SLEEVE")  # TWO holds them all, and SLEEVE is an index
@@ -102,9 +105,65 @@ async def test_no_route_tells_a_levels_only_key_of_a_member_or_a_customer_of_ano
         assert set(re.findall(r"^\w+", await response.text(), re.M)) == CUSTOMERS_METRICS
     seen = await service.get("/v1/operations", headers=bearer(service.key))
     assert [(one["kind"], one["actor"], one["reason"]) for one in seen["events"]] == [
-        ("suspended", "operator", "A storm")
+        ("suspended", "operator", "")
     ]
     assert "close_held" in [one["kind"] for one in seen["alerts"]]
+
+
+async def test_a_notices_reason_reaches_no_levels_only_key_live_or_resumed(service):
+    async def reasons(socket):
+        return [one["reason"] for one in await so_far(socket) if one["type"] == "notice"]
+
+    async def order(verb, second):
+        await service.post(f"/v1/indices/TWO/{verb}", {"reason": "ALPHA"}, headers=bearer(staff))
+        await service.advance_to(f"2026-03-04T15:00:{second}Z")
+
+    staff = await make_key(service, "staff", Role, ["TWO"])
+    async with (
+        service.websocket(additional_headers=bearer(service.key)) as portal,
+        service.websocket(additional_headers=bearer(staff)) as desk,
+        service.websocket(additional_headers=bearer(service.key)) as late,
+    ):
+        for socket in (portal, desk):
+            await ask(socket, op="subscribe", indices=["TWO"])
+        [*_, snapshot] = await so_far(portal)
+        await order("suspend", 15)
+        assert (await reasons(portal), await reasons(desk)) == ([""], ["ALPHA"])
+        answered = await ask(late, op="subscribe", indices=["TWO"], cursor=snapshot["cursor"])
+        assert answered["type"] == "subscribed", answered
+        while (message := await receive(late))["type"] != "notice":
+            pass
+        assert message["reason"] == ""
+        sent = await until(lambda: [one for batch in service.vendor.batches for one in batch["notices"]])
+        assert [(one["kind"], one["reason"]) for one in sent] == [("suspended", "")]
+
+        service.roles.keys.edit("portal", 0, "test", levels_only=False)
+        await service.roles.keys.refresh()
+        await order("resume", 30)
+        assert await reasons(portal) == ["ALPHA"]
+
+
+def test_a_barrier_hit_tells_a_levels_only_key_no_price():
+    told = {"kind": "barrier_hit", "indices": ["TWICE"], "date": "2026-03-09", "at": NOW}
+    assert for_levels_only({**told, "underlying": "71.5"}) == told
+
+
+async def test_a_hedged_or_strategy_licence_has_the_same_basket_in_members_and_files(tmp_path, redis_url):
+    async with running(new_year_book(tmp_path), redis_url, "2026-01-05T14:30:01Z") as service:
+        for index, family, holder, members in (
+            ("HEDGED", "long", "PLAIN", ["A", "B"]),
+            ("DOUBLE", "double", "DOUBLE", ["PLAIN"]),
+        ):
+            key = bearer(await make_key(service, index, indices=[index]))
+            basket = await service.get(f"/v1/indices/{index}/members", headers=key)
+            assert [one["id"] for one in basket["members"]] == members
+            for kind in ("opening", "closing", "levels"):
+                async with service.http.get(f"/v1/files/latest/{kind}.csv", headers=key) as response:
+                    rows = csv.DictReader((await response.text()).splitlines())
+                held = [(index, None)] if kind == "levels" else [(holder, one) for one in members]
+                assert [(row["index"], row.get("instrument")) for row in rows] == held
+            closing = await service.get("/v1/closing", headers=key)
+            assert [one["family"] for one in closing["families"]] == [family]
 
 
 async def test_a_restricted_feed_key_changes_nothing_by_any_route_and_reads_from_no_publisher(service):

@@ -10,6 +10,7 @@ from indexbeat.audit.replay.reader import Entry
 from indexbeat.store.codecs.streams import LevelEntry
 from indexbeat_publishers.contribution.items import Item, Wanted, gap_notice, items_of, narrowed_notice
 from indexbeat_publishers.contribution.progress import DeliveryBatch, DeliveryCursor
+from indexbeat_publishers.selection import for_levels_only
 
 
 class Batcher:
@@ -45,13 +46,15 @@ class Batcher:
         yield cursor
 
 
-def narrowed(batch: DeliveryBatch, wanted: Wanted) -> str:
+def narrowed(batch: DeliveryBatch, wanted: Wanted, levels_only: bool = False) -> str:
     """The body without what is no longer licensed. It keeps its id, since the vendor may have had it."""
-    if wanted is None:
+    if wanted is None and not levels_only:
         return batch.body
     body = orjson.loads(batch.body)
-    levels = [level for level in body["levels"] if level["index"] in wanted]
+    levels = [level for level in body["levels"] if wanted is None or level["index"] in wanted]
     notices = [found for notice in body["notices"] if (found := narrowed_notice(notice, wanted))]
+    if levels_only:
+        notices = list(map(for_levels_only, notices))
     if (levels, notices) == (body["levels"], body["notices"]):
         return batch.body
     return orjson.dumps({**body, "levels": levels, "notices": notices}).decode()

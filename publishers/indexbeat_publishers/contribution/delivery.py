@@ -101,7 +101,7 @@ class Delivery:
             await self._save()
         self._report()
         licence = await self._licence()
-        body = narrowed(batch, licence.wanted).encode()
+        body = narrowed(batch, licence.wanted, licence.levels_only).encode()
         if not (failure := await self._endpoint.post(batch.id, body)) and (key := self._options.key):
             sent = f"sent by publishers.{self._context.name}"
             self._context.keys.trail.record(AuditKind.USAGE, key, "contribution", None, sent, len(body))

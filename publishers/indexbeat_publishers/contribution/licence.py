@@ -19,6 +19,7 @@ class Licence:
     in_force: bool
     wanted: Wanted = frozenset()
     problem: str | None = None
+    levels_only: bool = False
 
 
 def current_licence(options: ContributionOptions, keys: Keys, definitions: Definitions) -> Licence:
@@ -29,7 +30,7 @@ def current_licence(options: ContributionOptions, keys: Keys, definitions: Defin
     except IndexbeatError as error:
         return Licence(False, problem=f"paused: {error}")
     if options.indices is None or "*" in options.indices:
-        return Licence(True, grant.indices)
+        return Licence(True, grant.indices, levels_only=grant.levels_only)
     # An index that has left the book, or is yet to join it, is still wanted by its id.
     found = {code: definitions.find(code) or code for code in options.indices}
     faults = {
@@ -37,4 +38,5 @@ def current_licence(options: ContributionOptions, keys: Keys, definitions: Defin
         "not licensed": [code for code, index in found.items() if not grant.covers(index)],
     }
     problems = [f"{fault}: {some(codes, _MOST_NAMED)}" for fault, codes in faults.items() if codes]
-    return Licence(True, frozenset(filter(grant.covers, found.values())), "; ".join(problems) or None)
+    wanted = frozenset(filter(grant.covers, found.values()))
+    return Licence(True, wanted, "; ".join(problems) or None, grant.levels_only)

@@ -62,7 +62,10 @@ class _SharedBlobs(BlobReader):
 
 
 class Contents:
-    """For one pass. Only indices that `covers` allows appear. A `day` of None is each one's latest."""
+    """For one pass. It has the indices that `covers` allows, and the baskets that they are valued from.
+
+    A `day` of None is each one's latest.
+    """
 
     def __init__(self, service: Context, covers: Callable[[str], bool]) -> None:
         self._service, self._ledger, self._covers = service, service.ledger, covers

@@ -21,9 +21,10 @@ class FamilyRows:
         self._members, self._covers = MemberRows(instruments), covers
 
     def _with_baskets(self, stored: StoredOpening) -> list[Index]:
-        return [
-            one for one in stored.family.indices if one.id in stored.opening.baskets and self._covers(one.id)
-        ]
+        """A hedged index brings its underlying's, without which its level cannot be reproduced."""
+        indices, opening = stored.family.indices, stored.opening
+        wanted = {one.basket_id for one in indices if opening.has(one) and self._covers(one.id)}
+        return [one for one in indices if one.id in wanted and one.id in opening.baskets]
 
     def opening(self, stored: StoredOpening) -> Iterator[str]:
         marks, members = stored.carried, stored.opening.members()

@@ -161,6 +161,13 @@ def query_date(request: web.Request, name: str) -> date | None:
         raise Problem(400, f"`{name}` must be a date such as 2026-03-16") from None
 
 
+def chosen_day(request: web.Request, name: str) -> date | None:
+    """Where no date means the latest. An empty one is a script's unset variable, which meant another day."""
+    if request.query.get(name) == "":
+        raise Problem(400, f"`{name}` is empty: give a date such as 2026-03-16, or leave it out")
+    return query_date(request, name)
+
+
 def query_indices(request: web.Request, site: Site, grant: Grant) -> list[str]:
     """The ids of those that `?index=A,B` names, each licensed, and each once."""
     site.need_catalogue()

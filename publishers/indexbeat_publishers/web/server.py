@@ -94,9 +94,10 @@ class WebPublisher:
                 caller.set(grant)
                 response = await handler(request, site, grant)
                 # A stream has been sent by now, and has seen to the rest itself.
-                if role and isinstance(response, web.Response):
+                if isinstance(response, web.Response):
                     await compress(request, response)
-                    self._recorded(request, grant, response)
+                    if role:
+                        self._recorded(request, grant, response)
                 return response
             except Problem as problem:
                 record_refusal(request, keys, route.path, problem)

@@ -5,7 +5,7 @@ from indexbeat.runtime.access import Role
 from indexbeat.store.ledger.checkpoints import Checkpoints
 from tests.publishers.fix.counterparty import serving
 from tests.support.commands import indexbeat
-from tests.support.streams import bearer
+from tests.support.streams import bearer, make_key
 
 RESET = "/v1/fix/sessions/DESK/reset"
 
@@ -86,3 +86,8 @@ async def test_a_restricted_operator_knows_only_its_own_sessions(service):
         service, "/v1/fix/sessions/NONE/reset", customer
     )
     await service.post("/v1/fix/sessions/OWN/reset", {"reason": "Ours"}, headers=bearer(customer))
+    staff = await service.create_key("staff")
+    portal = await make_key(service, "portal", levels_only=True)
+    for key, subjects in ((staff, ["fix:INDEXBEAT:OWN"]), (customer, []), (portal, [])):
+        events = (await service.get("/v1/operations", headers=bearer(key)))["events"]
+        assert [one["subject"] for one in events] == subjects

@@ -126,7 +126,11 @@ async def test_the_trail_has_logins_refusals_downloads_and_usage_by_key(tmp_path
     }
     usage = rows["desk", "usage", "http", "GET /v1/levels/TWO"]
     assert (usage["count"], usage["bytes"], usage["address"]) == ("3", str(used), "127.0.0.1")
+    assert rows["desk", "logout", "websocket", ""]["bytes"] == "0"
+    assert int(rows["desk", "usage", "websocket", "messages sent"]["bytes"]) > 0
     assert not any(secret in text for secret in (key, ended, "SECRET"))
     totals = succeeds("keys", "usage", tmp_path, "desk").out
     assert f"\ndesk,download,http,1,{downloaded}," in totals and "ended" not in totals
+    last = {(row["kind"], row["channel"]): row["last"] for row in csv.DictReader(totals.splitlines())}
+    assert last["login", "websocket"] <= last["usage", "websocket"] <= last["logout", "websocket"]
     assert succeeds("keys", "usage", tmp_path, "--to", "2001-01-01").out.count("\n") == 1

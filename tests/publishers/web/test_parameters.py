@@ -31,17 +31,20 @@ async def test_a_date_gives_that_days_members_and_level(tmp_path, redis_url):
         assert prices == [[("A", "100"), ("B", "50")], [("A", "110"), ("B", "51")], [("A", "111")]]
         assert (past["date"], past["time"], past["change"]) == ("2026-03-03", "2026-03-03T21:00:00Z", "12.00")
         assert [one["contribution"] for one in past["members"]] == ["10.000000", "2.000000"]
-        assert today == await service.get("/v1/indices/TWO/members?date=")
+        assert today == await service.get("/v1/indices/TWO/members")
 
         close = await service.get("/v1/levels/TWO?date=2026-03-03")
         assert (close["level"], close["status"]) == ("212.00", "closed")
         assert await service.get("/v1/levels?date=2026-03-03") == {"levels": [close]}
         assert await service.get("/v1/levels/TWO?date=2026-03-04") == await service.level()
         assert await service.get("/v1/levels?date=2026-03-01") == {"levels": []}
+        for path in ("levels?date=", "levels/TWO/bars/minute?date=", "previous-closes?before="):
+            assert await status(service, f"/v1/{path}") == 400
+        assert await status(service, "/v1/levels/TWO/intraday?date=") == 200
         for path in ("/v1/levels/TWO", "/v1/indices/TWO/members"):
             for day in ("2026-03-01", "2026-03-05", "0001-01-01", "9999-12-31"):
                 assert await status(service, f"{path}?date={day}") == 404
-            for query in ("date=Tuesday", "date=2026-03-02&date=2026-03-03", "Date=2026-03-03"):
+            for query in ("date=", "date=Tuesday", "date=2026-03-02&date=2026-03-03", "Date=2026-03-03"):
                 assert await status(service, f"{path}?{query}") == 400
 
 

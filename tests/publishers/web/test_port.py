@@ -5,6 +5,7 @@ import gzip
 import json
 import logging
 import ssl
+import subprocess
 
 import aiohttp
 import pytest
@@ -70,6 +71,15 @@ def test_check_finds_a_bad_setting(tmp_path, setting, cause):
     assert (result.code, cause in result.err) == (1, True), result.err
 
 
+def test_another_certificates_key_is_told_from_one_with_a_passphrase(tmp_path):
+    (_, key), _ = self_signed(tmp_path, "web"), self_signed(tmp_path, "other")
+    locking = ["openssl", "pkey", "-in", key, "-aes128", "-passout", "pass:secret"]
+    subprocess.run([*locking, "-out", tmp_path / "locked.key"], check=True)
+    for name, cause in (("other", "that of another certificate"), ("locked", "has a passphrase")):
+        settings = f'[publishers.web]\ntls_certificate = "web.crt"\ntls_key = "{name}.key"'
+        assert cause in indexbeat("check", write_book(tmp_path, settings=settings)).err
+
+
 @pytest.mark.parametrize(
     ("origins", "keyless", "other"),
     [([], False, False), ([f"{DESK.upper()}:443/"], True, False), (["*"], False, True)],
@@ -107,6 +117,8 @@ async def test_downloads_are_compressed_for_those_who_ask(tmp_path, redis_url):
             assert (encoding, gzip.decompress(packed)) == ("gzip", plain)
         assert len(packed) < len(plain) / 10
         assert (await get("/v1/levels/TWO", "gzip"))[0] is None
+        for path in ("/openapi.json", "/dashboard/grid.js"):
+            assert gzip.decompress((await get(path, "gzip"))[1]) == (await get(path, "identity"))[1]
 
 
 async def test_no_byte_of_a_malformed_request_is_logged(tmp_path, redis_url, caplog):

@@ -144,7 +144,7 @@ function sections(desk) {
       needsClosing: true,
       isWide: true,
       source: "redis",
-      empty: "There is no family that this key has in full.",
+      empty: "This key has no index of any family.",
       rows: ({ closing }) => closing.families,
       total: ({ closing }) => closing.count,
       summary: ({ closing: { closer, families } }) =>
@@ -157,7 +157,7 @@ function sections(desk) {
         { title: "State", kind: "whole status", text: (one) => one.state, tone: (one) => CLOSING_TONES[one.state] },
         { title: "Day", kind: "whole minor", text: (one) => one.date },
         { title: "Last close", kind: "whole quiet", text: (one) => one.last_close },
-        { title: "Why", kind: "prose quiet minor", text: (one) => one.state !== "held" ? one.reason : "an input is in doubt" },
+        { title: "Why", kind: "prose quiet", text: (one) => one.state !== "held" ? one.reason : "an input is in doubt" },
       ],
     },
     {

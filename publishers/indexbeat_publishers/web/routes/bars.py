@@ -17,7 +17,7 @@ from indexbeat_publishers.web.past_requests import (
     query_limit,
 )
 from indexbeat_publishers.web.routes.ranges import PARTIAL, until_read_back
-from indexbeat_publishers.web.routing import Route, Site, next_page, query_date
+from indexbeat_publishers.web.routing import Route, Site, chosen_day, next_page
 from indexbeat_publishers.web.schemas import DATE, NUMBER, TEXT, TIME, Schema, listing, nullable, record
 from indexbeat_publishers.web.turns import history_turns
 
@@ -39,7 +39,7 @@ _DAILY = record(
 async def _minutes(request: web.Request, site: Site, grant: Grant) -> web.Response:
     (family, index), service = await published_index(request, site, grant), site.service
     encode, last_day = page_encoder(request, "bars", _MINUTE["required"]), site.dispatcher.last.day(index.id)
-    day = query_date(request, "date") or last_day or utc_day(service.clock.now_ns())
+    day = chosen_day(request, "date") or last_day or utc_day(service.clock.now_ns())
     page = (query_after(request), query_limit(request, MOST_BARS), family.on(day).interval_ns)
     async with site.part(history_turns):
         bars, end_ns = await minute_bars(RecordedStreams(service.store, service.ledger), index.id, day, *page)

@@ -55,7 +55,7 @@ async def _closing(request: web.Request, site: Site, grant: Grant) -> web.Respon
     site.need_catalogue()
     waits, rows = await _waits(site), []
     async for family in in_slices(site.service.catalogue.definitions.families.values()):
-        if all(grant.covers(index.id) for index in family.indices):
+        if any(grant.covers(index.id) for index in family.indices):
             row = _progress(site, family, (waits or {}).get(family.id))
             # Reasons name members and prices.
             rows.append({**row, "reason": None, "doubts": []} if grant.is_restricted else row)

@@ -28,11 +28,11 @@ _HEADERS = {
 
 @cache
 def _contents() -> dict[str, tuple[bytes, str]]:
-    """Bodies and their tags, by name. No request's text is ever used as a path."""
+    """Bodies and their tags, by name; weak tags, since a body may go in gzip. No request names a path."""
     own = [one for one in (files("indexbeat_publishers.web") / "dashboard").iterdir() if _media(one.name)]
     charts = [files("uplot") / "static" / name for name in _CHART_FILES]
     bodies = {one.name: one.read_bytes() for one in (*own, *charts)}
-    return {name: (body, f'"{sha256(body).hexdigest()[:16]}"') for name, body in bodies.items()}
+    return {name: (body, f'W/"{sha256(body).hexdigest()[:16]}"') for name, body in bodies.items()}
 
 
 def _media(name: str) -> str | None:

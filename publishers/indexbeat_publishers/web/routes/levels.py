@@ -14,13 +14,13 @@ from indexbeat.runtime.slices import in_slices
 from indexbeat.store.ledger.database import in_chunks
 from indexbeat.store.ledger.issues import closes_on
 from indexbeat_publishers.encoding import level_text
-from indexbeat_publishers.web.routing import Route, Site, list_response, query_date, query_indices
+from indexbeat_publishers.web.routing import Route, Site, chosen_day, list_response, query_indices
 from indexbeat_publishers.web.schemas import LEVEL, LEVELS
 from indexbeat_publishers.web.turns import history_turns
 
 
 async def _one(request: web.Request, site: Site, grant: Grant) -> web.Response:
-    index, day = site.index(request.match_info["index"], grant), query_date(request, "date")
+    index, day = site.index(request.match_info["index"], grant), chosen_day(request, "date")
     if not day or _is_last_of(site, index, day):
         return last_level(site, index)
     if (close := (await _closes(site, [index], day)).get(index)) is None:
@@ -55,7 +55,7 @@ async def _many(request: web.Request, site: Site, grant: Grant) -> web.Response:
     indices = query_indices(request, site, grant) or list(
         filter(grant.covers, site.service.catalogue.definitions.indices)
     )
-    day = query_date(request, "date")
+    day = chosen_day(request, "date")
     closes = await _closes(site, indices, day) if day else {}
 
     async def levels() -> AsyncIterator[bytes]:

@@ -26,7 +26,7 @@ from indexbeat.store.codecs.blobs import BlobReader
 from indexbeat.store.ledger import issues
 from indexbeat.store.ledger.records import StoredOpening
 from indexbeat_publishers.web.adding_up import ADDING_UP, adding_up
-from indexbeat_publishers.web.routing import Route, Site, json_response, query_date
+from indexbeat_publishers.web.routing import Route, Site, chosen_day, json_response
 from indexbeat_publishers.web.schemas import DATE, NUMBER, TEXT, TIME, listing, nullable, record
 from indexbeat_publishers.web.turns import Turns
 
@@ -143,7 +143,7 @@ class _Members:
 
 
 async def _members(request: web.Request, site: Site, grant: Grant) -> web.Response:
-    index, day = site.index(request.match_info["index"], grant), query_date(request, "date")
+    index, day = site.index(request.match_info["index"], grant), chosen_day(request, "date")
     return json_response(await site.part(_Members).of(index, day))
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
@@ -17,8 +18,11 @@ from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.alerts import MOST_LISTED
 from indexbeat.runtime.slices import give_way
 from indexbeat.store.errors import LedgerUnavailable
-from indexbeat.store.ledger.records import StoredEvent
+from indexbeat.store.ledger.records import ACCEPTED, Event, StoredEvent
+from indexbeat.text.wording import some
+from indexbeat_publishers.selection import for_levels_only
 from indexbeat_publishers.web import bodies
+from indexbeat_publishers.web.routes.fix_sessions import FIX_RESET
 from indexbeat_publishers.web.routing import Route, Site, json_response
 from indexbeat_publishers.web.schemas import DATE, NUMBER, TEXT, TIME, listing, nullable, record
 from indexbeat_publishers.web.turns import Turns
@@ -26,10 +30,11 @@ from indexbeat_publishers.web.turns import Turns
 _OPERATOR_EVENTS = (
     *(SUSPENDED, RESUMED, "restated", "basket_revised", "day_called_off"),
     *("price_released", "price_overridden", "level_released", "closes_pushed", "fixings_pushed"),
-    *("interest_rates_pushed", "barrier_hit", "barrier_withdrawn"),
+    *("interest_rates_pushed", "barrier_hit", "barrier_withdrawn", ACCEPTED, FIX_RESET),
 )
 _MOST_EVENTS = 50
 _MOST_FALLBACKS = 20
+_MOST_INPUTS = 10
 _WITHHELD = "the operator has the details"
 
 
@@ -94,7 +99,9 @@ async def _operations(request: web.Request, site: Site, grant: Grant) -> web.Res
                 if sees_prices
             ],
             "events": [
-                _event(stored, grant) for stored in events if _is_about(site, grant, stored.event.subject)
+                _event(stored, grant)
+                for stored in events
+                if _is_about(site, grant, stored.event.subject, stored.event.detail.get("indices", ()))
             ],
         }
     )
@@ -117,15 +124,15 @@ def _latest_holds(holds: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
     return latest
 
 
-def _is_about(site: Site, grant: Grant, subject: str) -> bool:
-    """A customer's key learns only of its indices, and of families that it has in full."""
+def _is_about(site: Site, grant: Grant, subject: str, concerned: Collection[str] = ()) -> bool:
+    """A customer's key learns only of its indices and their families. `concerned` narrows a family."""
     if not grant.is_restricted:
         return True
     definitions = site.service.catalogue.definitions
     if subject in definitions.indices:
         return grant.covers(subject)
     family = definitions.families.get(subject)
-    return family is not None and all(grant.covers(index.id) for index in family.indices)
+    return family is not None and any(map(grant.covers, concerned or (one.id for one in family.indices)))
 
 
 def _alerts(site: Site, grant: Grant, alerts: list[Alert]) -> list[dict[str, str]]:
@@ -140,19 +147,26 @@ def _alerts(site: Site, grant: Grant, alerts: list[Alert]) -> list[dict[str, str
 
 
 def _event(stored: StoredEvent, grant: Grant) -> dict[str, Any]:
-    """A customer sees no other key's name, and only the reasons that went out in a notice."""
+    """A customer sees no other key's name, and only the reasons that a notice gave it."""
     event, run = stored.event, stored.run
     sees_all = not grant.is_restricted or run.actor == grant.name
-    # A list may be long, or name other indices.
-    detail = {name: value for name, value in event.detail.items() if not isinstance(value, list | dict)}
+    detail = _detail(event)
     return {
         "time": time_text(run.time_ns),
         "kind": event.kind,
         "subject": event.subject,
         "actor": run.actor if sees_all else "operator",
-        "reason": run.reason if sees_all or event.notice else "",
-        "detail": detail,
+        "reason": run.reason if sees_all or (event.notice and not grant.levels_only) else "",
+        "detail": for_levels_only(detail) if event.notice and grant.levels_only else detail,
     }
+
+
+def _detail(event: Event) -> dict[str, Any]:
+    if event.kind == ACCEPTED:
+        inputs = [f"{symbol} at {price}" for symbol, _, price in event.detail["inputs"]]
+        return {"inputs": some(inputs, _MOST_INPUTS)}
+    # A list may be long, or name other indices.
+    return {name: value for name, value in event.detail.items() if not isinstance(value, list | dict)}
 
 
 _COUNT, _AGE = {"type": "integer"}, {"type": "number", "description": "In seconds."}

@@ -11,7 +11,7 @@ from indexbeat.runtime.access import Grant, Role
 from indexbeat.runtime.slices import in_slices
 from indexbeat.store.ledger.ranges import DatedClose, RangeStore
 from indexbeat_publishers.web.routes.ranges import day_ranges, named_or_licensed
-from indexbeat_publishers.web.routing import Route, Site, list_response, query_date
+from indexbeat_publishers.web.routing import Route, Site, chosen_day, list_response
 from indexbeat_publishers.web.schemas import DATE, NUMBER, TEXT, listing, record
 from indexbeat_publishers.web.turns import history_turns
 
@@ -36,7 +36,7 @@ class _EarlierCloses:
 
 async def _previous_closes(request: web.Request, site: Site, grant: Grant) -> web.Response:
     indices, definitions = named_or_licensed(request, site, grant), site.service.catalogue.definitions
-    if day := query_date(request, "before"):
+    if day := chosen_day(request, "before"):
         begun = [
             one
             async for one in in_slices(indices)

@@ -12,6 +12,7 @@ from indexbeat.runtime.http import Problem
 from indexbeat.text.wording import some
 from indexbeat_publishers.web.routing import Site
 from indexbeat_publishers.web.stream.frames import POLICY_VIOLATION, TRY_AGAIN_LATER
+from indexbeat_publishers.web.stream.messages import dialect_for
 from indexbeat_publishers.web.stream.subscriber import Dialect, Subscriber
 from indexbeat_publishers.web.stream.topics import NOTHING, Topic, with_removed
 from indexbeat_publishers.web.turns import caller
@@ -83,7 +84,7 @@ class Audience:
         elif refusal := self._over_its_share(grant):
             self._refuse(subscriber, grant, "max_connections", refusal, TRY_AGAIN_LATER)
         else:
-            subscriber.grant = current
+            subscriber.grant, subscriber.dialect = current, dialect_for(subscriber.dialect, current)
             caller.set(current)
             self._by_key[grant.name] += 1
             self._stop_waiting_for(subscriber)
@@ -103,9 +104,9 @@ class Audience:
         self._stop_waiting_for(subscriber)
         if subscriber.grant:
             self._by_key[subscriber.grant.name] -= 1
-            self._record(
-                AuditKind.LOGOUT, subscriber, subscriber.closed_for or "", subscriber.unrecorded_bytes
-            )
+            if subscriber.unrecorded_bytes:
+                self._record(AuditKind.USAGE, subscriber, "messages sent", subscriber.unrecorded_bytes)
+            self._record(AuditKind.LOGOUT, subscriber, subscriber.closed_for or "")
         if subscriber.closed_for:
             self._closed.labels(subscriber.closed_for).inc()
         subscriber.release()
@@ -146,7 +147,7 @@ class Audience:
             gauge.set_function(partial(self._speaking, dialect))
 
     def _speaking(self, dialect: Dialect) -> int:
-        return sum(subscriber.dialect is dialect for subscriber in self.connected)
+        return sum(subscriber.dialect.name == dialect.name for subscriber in self.connected)
 
     def _follow_keys(self) -> None:
         for subscriber in self.connected:
@@ -162,6 +163,7 @@ class Audience:
         if grant is subscriber.grant:
             return
         had, subscriber.grant = subscriber.topic, grant
+        subscriber.dialect = dialect_for(subscriber.dialect, grant)
         if lost := with_removed(had, grant.indices, self._site.service.catalogue.definitions.indices):
             subscriber.error(
                 "forbidden", f"this key is no longer licensed for: {some(sorted(lost), _MOST_NAMED)}"

@@ -4,19 +4,24 @@ from collections.abc import Iterator, Sequence
 
 from indexbeat.model.levels import Status
 from indexbeat.model.times import time_text
+from indexbeat.runtime.access import Grant
 from indexbeat.runtime.dispatch.dispatcher import LevelDispatcher
 from indexbeat.runtime.slices import Steps
 from indexbeat.store.codecs.streams import LevelEntry
 from indexbeat_publishers.encoding import EncodedBatch, level_text
-from indexbeat_publishers.selection import notice_for, wanted_rows
+from indexbeat_publishers.selection import for_levels_only, notice_for, wanted_rows
 from indexbeat_publishers.web.stream.cursor import Cursor
 from indexbeat_publishers.web.stream.frames import GOING_AWAY, LEVELS_A_MESSAGE, frame, json_frame
+from indexbeat_publishers.web.stream.subscriber import Dialect
 from indexbeat_publishers.web.stream.topics import Topic
 
 
 class NativeDialect:
     name = "websocket"
     shutdown_status = GOING_AWAY
+
+    def __init__(self, levels_only: bool = False) -> None:
+        self._levels_only = levels_only
 
     def error(self, code: str, message: str) -> bytes:
         return json_frame({"type": "error", "code": code, "message": message})
@@ -26,10 +31,18 @@ class NativeDialect:
         return json_frame({"type": "heartbeat", "time": time_text(time_ns), **resumable})
 
     def encoded(self, dispatcher: LevelDispatcher, entry: LevelEntry) -> "EncodedEntry":
-        return EncodedEntry(dispatcher.epoch or "", entry)
+        return EncodedEntry(dispatcher.epoch or "", entry, self._levels_only)
 
 
 NATIVE = NativeDialect()
+_LEVELS_ONLY = NativeDialect(levels_only=True)
+
+
+def dialect_for(dialect: Dialect, grant: Grant) -> Dialect:
+    """Those of one dialect share their frames, and a levels-only key's notices say less."""
+    if isinstance(dialect, NativeDialect):
+        return _LEVELS_ONLY if grant.levels_only else NATIVE
+    return dialect
 
 
 def levels_frame(cursor: Cursor, levels: Sequence[str]) -> bytes:
@@ -39,8 +52,9 @@ def levels_frame(cursor: Cursor, levels: Sequence[str]) -> bytes:
 class EncodedEntry:
     """An entry's levels, then its notices, are numbered from zero; a cursor's offset counts in those."""
 
-    def __init__(self, epoch: str, entry: LevelEntry) -> None:
+    def __init__(self, epoch: str, entry: LevelEntry, levels_only: bool = False) -> None:
         self._epoch, self._entry = epoch, entry
+        self._notices = list(map(for_levels_only, entry.notices)) if levels_only else entry.notices
         self._batches = [EncodedBatch(batch) for batch in entry.batches]
         self._closes: dict[int, str] = {}
         self._close_rows: dict[str, list[int]] | None = None
@@ -62,7 +76,7 @@ class EncodedEntry:
             numbers, levels = numbers[first:], levels[first:]
         notices = [
             (number, notice)
-            for number, whole in enumerate(self._entry.notices, count)
+            for number, whole in enumerate(self._notices, count)
             if number >= offset and (notice := notice_for(whole, topic))
         ]
         for at in range(0, len(levels), LEVELS_A_MESSAGE):

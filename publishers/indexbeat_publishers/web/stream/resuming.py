@@ -72,7 +72,8 @@ class Resumer:
                 async for entry in due:
                     after = entry.position
                     offset = (cursor.offset or 0) if after == cursor.position else 0
-                    encoded = EncodedEntry(cursor.epoch, start.owed(entry))
+                    levels_only = subscriber.grant is None or subscriber.grant.levels_only
+                    encoded = EncodedEntry(cursor.epoch, start.owed(entry), levels_only)
                     await sliced(encoded.preparing(subscriber.licensed(topic)))
                     async for data in in_slices(
                         encoded.frames(subscriber.licensed(topic), offset, start.since_ns)
