@@ -1,12 +1,15 @@
 import gc
+import logging
 import os
 import secrets
+import signal
 
 import pytest
 from hypothesis import settings
 
 from benchmarks.servers import redis_server
 from indexbeat.cli.collecting import collect_seldom
+from indexbeat.runtime.logs import OWN_PACKAGES
 from tests.support.servers import postgres_server
 from tests.support.shared import NO_SHARED_DATA
 
@@ -17,6 +20,7 @@ for name in [name for name in os.environ if name.startswith("INDEXBEAT_") or nam
     del os.environ[name]
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 collect_seldom()
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would ignore Ctrl-C
 
 
 def pytest_collection_finish():
@@ -29,6 +33,13 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and os.environ.get("CI") and NO_SHARED_DATA not in str(report.longrepr):
         report.outcome, report.longrepr = "failed", f"nothing may skip in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def _log_levels():
+    """A command that runs in this process sets them."""
+    for package in OWN_PACKAGES:
+        logging.getLogger(package).setLevel(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")

@@ -259,6 +259,7 @@ async def test_a_price_that_the_guard_holds_on_a_members_last_day_is_a_doubt(tmp
     book = write_book(tmp_path, {"two": f'removals = "hold"\n{HOURLY}'}, actions=actions)
     async with running(book, redis_url, "2026-03-03T20:58:00Z") as service:
         await service.post("/v1/ticks", [{"symbol": "A", "price": 100}, {"symbol": "B", "price": 100}])
+        await service.roles.intake.sync()
         append(book / "closes.csv", "2026-03-03,100,")
         await service.advance_to("2026-03-03T21:00:10Z")
         assert "B at 50 stands in for 100" in (await alerts(service, "close_held"))[0]

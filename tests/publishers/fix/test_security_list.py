@@ -54,7 +54,10 @@ async def test_a_list_tells_nothing_of_an_unlicensed_index(service):
         assert answer[560] == "2" and "TWO" not in repr(answer)
 
 
-async def test_lists_that_are_asked_for_faster_than_they_go_count_against_the_backlog(tmp_path, redis_url):
+async def test_lists_that_are_asked_for_faster_than_they_go_count_against_the_backlog(
+    tmp_path, redis_url, monkeypatch
+):
+    monkeypatch.setattr("indexbeat.runtime.slices.monotonic", lambda: 0)  # all are read within one slice
     async with serving(tmp_path, redis_url, options="max_backlog = 1000") as service:
         desk = await service.connect()
         await desk.log_on()
