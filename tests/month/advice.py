@@ -16,10 +16,12 @@ async def follow_alerts(month):
     tried = set()
     for _ in range(_MOST_ROUNDS):
         await month.desk.deliver()
-        alerts = await month.plant.service.alerts()
+        alerts = await month.plant.alerts()
         await month.observe()
         if not (
-            _mend(month, alerts) or _push_again(month, alerts, tried) or await _run(month, alerts, tried)
+            _mend(month, list(map(_text, alerts)))
+            or _push_again(month, alerts, tried)
+            or await _run(month, alerts, tried)
         ):
             break
     else:
@@ -34,13 +36,12 @@ def _text(alert):
     return f"{alert.kind} {alert.subject}: {alert.message}"
 
 
-def _mend(month, alerts):
+def _mend(month, texts):
     """An alert that has lapsed unread is still in the operator's queue."""
     named = [
         mistake
         for mistake in month.desk.unmended()
-        if mistake.lasts_until is None
-        and (mistake.was_named or any(mistake.is_named_in(_text(alert)) for alert in alerts))
+        if mistake.lasts_until is None and (mistake.was_named or any(map(mistake.is_named_in, texts)))
     ]
     for mistake in named:
         month.desk.mend(mistake)
@@ -67,6 +68,9 @@ async def _run(month, alerts, tried):
                 words = [word for word in words if word != "--dry-run"] + ["--reason", "TEXT"]
                 result = await _command(month, words)
             if result.code and "if it is right add --accept" in result.err:
+                if _mend(month, [result.err]):
+                    tried.remove(_text(alert))
+                    return True
                 await _command(month, [*words, "--accept"])
             return True
     return False

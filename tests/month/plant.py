@@ -67,6 +67,12 @@ class Plant:
         if self.service:
             await self.service.advance_to(self.now_ns)
 
+    async def alerts(self):
+        """The guard reports in real time, in which a whole day here may pass."""
+        await self.service.settle()
+        self.service.roles.intake.report()
+        return self.service.context.alerts.open()
+
     async def catch_up(self):
         if self.service and self.service.clock.now_ns() < self.now_ns:
             await self.service.advance_to(self.now_ns)
