@@ -1,6 +1,6 @@
-"""The whole catalogue under one `serve`: a start, levels under load, a rebalance of all, and a restart.
+"""The whole catalogue under one `serve`: a start, a restart, levels under load, and a rebalance of all.
 
-The clock is shifted so that midnight, when every family closes, falls within the run.
+The restart shifts the clock, so that midnight, when every family closes, falls within the run.
 """
 
 import argparse
@@ -27,11 +27,12 @@ from benchmarks.report import report
 from benchmarks.servers import postgres_server, redis_cluster
 from benchmarks.shifted_clock import ShiftedClock
 from benchmarks.sockets import BareClient
-from indexbeat.model.times import DAY, ONE_DAY, SECOND, midnight, parse_time
+from indexbeat.model.times import DAY, MINUTE, ONE_DAY, SECOND, midnight, parse_time
 
 _MIDNIGHT_NS = midnight(START + 2 * ONE_DAY)
 _TIME = re.compile(rb'"time":"([^"]+)"')
-_START_S = 100  # allowed for before midnight, at the full load
+_LONGEST_START_S = 600
+_LEAD_S = 150  # before midnight, in which the closer reads the book and makes the next day's baskets
 _PARTS = ("embedded", "tenth", "postgres", "cluster")
 
 
@@ -107,8 +108,7 @@ def peer_seconds() -> float:
 
 def measure(folder: Path, book: Path, load: Load, duration_s: int, flags: Sequence[str] = ()) -> Figures:
     folder.mkdir(exist_ok=True)
-    port, lead_s = free_port(), _START_S * load.families // FULL.families + 20 + duration_s // 3
-    clock = ShiftedClock.starting_at(folder / "shift", _MIDNIGHT_NS - lead_s * SECOND)
+    port, clock = free_port(), ShiftedClock.starting_at(folder / "shift", _MIDNIGHT_NS - 30 * MINUTE)
     command, arrivals = (
         [INDEXBEAT, "serve", book, "--port", port, "--state", folder / "state", *flags],
         Arrivals(load),
@@ -121,12 +121,15 @@ def measure(folder: Path, book: Path, load: Load, duration_s: int, flags: Sequen
                 (found := _TIME.search(fetch(port, "/v1/levels/F00000USD")))
                 and parse_time(found[1].decode()) > started_ns
             ),
-            timeout_s=2 * _START_S,
+            timeout_s=_LONGEST_START_S,
         )
         return (clock.now_ns() - started_ns) / SECOND
 
-    with running(command, folder / "log", clock.environment) as service:
+    with running(command, folder / "log", clock.environment):
         start_s = seconds_to_a_new_level()
+    clock.step(_MIDNIGHT_NS - max(_LEAD_S, duration_s // 2) * SECOND - clock.now_ns())
+    with running(command, folder / "log", clock.environment) as service:
+        restart_s = seconds_to_a_new_level()
         threading.Thread(
             target=arrivals.follow, args=(BareClient(port, "/v1/stream"), clock), daemon=True
         ).start()
@@ -138,8 +141,6 @@ def measure(folder: Path, book: Path, load: Load, duration_s: int, flags: Sequen
             peak_mb = max(peak_mb, memory_mb(service.pid))
         taken = metric(port, "indexbeat_ticks_taken_total") - taken
         rate = taken * SECOND / (clock.now_ns() - first_ns + 1.5 * SECOND)
-    with running(command, folder / "log", clock.environment):
-        restart_s = seconds_to_a_new_level()
     delays_s, closing_s = (
         arrivals.between(first_ns, last_ns),
         arrivals.between(_MIDNIGHT_NS, _MIDNIGHT_NS + 70 * SECOND),
