@@ -99,7 +99,7 @@ def read_files(files: BookFiles) -> Book:
         named_at[family_id] = place
         others[family_id] = named.union(others.get(family_id, ()))
         # A family whose own file is faulty has no known indices.
-        for name in sorted(named - owners.keys()) if len(families) == len(found) else ():
+        for name in sorted(named.difference(owners)) if len(families) == len(found) else ():
             if not is_cash(name):
                 problems.unknown(place, "member", name, [*owners, *instruments])
     held = {

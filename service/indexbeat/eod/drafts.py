@@ -7,7 +7,7 @@ from datetime import date
 
 from indexbeat.book.book import Book
 from indexbeat.eod.close_day import ClosedDay
-from indexbeat.eod.closing.inputs import DayInputs
+from indexbeat.eod.closing.inputs import DayInputs, MissingCloses
 from indexbeat.eod.timeline import Timeline
 from indexbeat.errors import CalculationError
 from indexbeat.methodology.day import Roll, accruals
@@ -36,7 +36,8 @@ class ClosingDraft:
     opening: Opening
     marks: MarketSnapshot
     levels: Sequence[Level]
-    fallbacks: Mapping[str, str]
+    missing: MissingCloses
+    rate_fallbacks: Mapping[str, str]
     sources: Mapping[str, str]
     incoming: Sequence[str] = ()  # the next day's members, whose prices the roll has used
 
@@ -65,13 +66,38 @@ def draft_close(book: Book, closed: ClosedDay, inputs: DayInputs) -> ClosingDraf
         for index in family.indices
         if index.id in closed.levels
     ]
-    fallbacks, incoming = inputs.fallbacks(family, opening.members()), closed.next_day().opening.members()
+    fallbacks, incoming = (
+        inputs.rate_fallbacks(family, opening.members()),
+        closed.next_day().opening.members(),
+    )
     fallbacks |= {
         one.fixing.name: f"rate of {one.fixing.day}"
         for _, one in accruals(family, opening)
         if one.is_fallback
     }
-    return ClosingDraft(family, opening, closed.marks, levels, fallbacks, inputs.sources, incoming)
+    return ClosingDraft(
+        family,
+        opening,
+        closed.marks,
+        levels,
+        inputs.missing_closes(family),
+        fallbacks,
+        inputs.sources,
+        incoming,
+    )
+
+
+def fallbacks_of(drafts: Sequence[ClosingDraft]) -> dict[str, str]:
+    """What stood in, by member or rate. A member of many families is looked at once."""
+    baskets, found = defaultdict(list), dict[str, str]()
+    for draft in drafts:
+        if draft.missing.without_close:
+            baskets[draft.missing].append(draft.opening.members())
+    for missing, held in baskets.items():
+        found |= missing.stand_ins(sorted(every_member(held)))
+    for draft in drafts:
+        found |= draft.rate_fallbacks
+    return found
 
 
 def storable_openings(
@@ -103,13 +129,13 @@ def storable_closings(
     drafts: Sequence[ClosingDraft], opening_revisions: Mapping[tuple[str, date], int]
 ) -> list[tuple[StoredClosing, Sequence[Level]]]:
     """Families valued at the same snapshot share one record of their inputs."""
-    members: dict[int, list[Sequence[str]]] = defaultdict(list)
-    fallbacks: dict[int, dict[str, str]] = defaultdict(dict)
+    together: dict[int, list[ClosingDraft]] = defaultdict(list)
     for draft in drafts:
-        members[id(draft.marks)] += (draft.opening.members(), draft.incoming)
-        fallbacks[id(draft.marks)].update(draft.fallbacks)
-    inputs = {id(draft.marks): draft.marks for draft in drafts}
-    inputs = {key: marks.only(every_member(members[key])) for key, marks in inputs.items()}
+        together[id(draft.marks)].append(draft)
+    fallbacks, inputs = {key: fallbacks_of(alike) for key, alike in together.items()}, {}
+    for key, alike in together.items():
+        held = every_member(members for one in alike for members in (one.opening.members(), one.incoming))
+        inputs[key] = alike[0].marks.only(held)
     return [
         (
             StoredClosing(

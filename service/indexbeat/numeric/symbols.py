@@ -136,6 +136,11 @@ class SymbolSet(frozenset[str]):
         found = members.numbers[self._mask(members.table).take(members.numbers)]
         return list(members.table.names.take(found).tolist())
 
+    def holds_any(self, members: Sequence[str]) -> bool:
+        if isinstance(members, NumberedSymbols):
+            return bool(self._mask(members.table).take(members.numbers).any())
+        return not self.isdisjoint(members)
+
     def _mask(self, table: SymbolTable) -> NDArray[np.bool_]:
         if not (kept := self._masks.get(id(table))) or len(kept[1]) < len(table):
             mask = np.zeros(len(table), np.bool_)

@@ -6,19 +6,29 @@ from datetime import date
 from indexbeat.eod.checks.doubt import Doubt
 from indexbeat.eod.checks.stakes import Exposure, ranked
 from indexbeat.eod.closing.inputs import NOT_WM
-from indexbeat.eod.drafts import ClosingDraft
+from indexbeat.eod.drafts import ClosingDraft, fallbacks_of
+from indexbeat.numeric.symbols import SymbolSet
 from indexbeat.store.ledger.records import Event
 from indexbeat.text.wording import some
 
 _FAMILIES_RANKED = 100
 
 
+def alerting_fallbacks(closings: Sequence[ClosingDraft]) -> dict[str, str]:
+    """The spot that a setting asked for is recorded with the close, and alerts nobody."""
+    return {name: how for name, how in fallbacks_of(closings).items() if how != NOT_WM}
+
+
 def fallback_events(day: date, closings: Sequence[ClosingDraft]) -> list[Event]:
-    """One for the run. The spot that a setting asked for is recorded with the close, and alerts nobody."""
-    used = {name: how for closing in closings for name, how in closing.fallbacks.items() if how != NOT_WM}
-    if not used:
+    """One for the run."""
+    if not (used := alerting_fallbacks(closings)):
         return []
-    concerned = [closing for closing in closings if not used.keys().isdisjoint(closing.fallbacks)]
+    members = SymbolSet(used)
+    concerned = [
+        one
+        for one in closings
+        if members.holds_any(one.opening.members()) or not members.isdisjoint(one.rate_fallbacks)
+    ]
     # All may be out by as much, so their points at stake go by their weights.
     exposure = Exposure({name: Doubt(name, day, "", "", 0.01) for name in used})
     stakes = ranked(

@@ -1,6 +1,6 @@
 """What a day's close needs: when it is due, what is missing, and what stands in for it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date
 from itertools import product
@@ -29,7 +29,6 @@ SETTLE_NS = 2 * SECOND
 @dataclass(frozen=True, slots=True)
 class CloseNeeds:
     due_ns: int
-    missing: list[str]  # members with no official close, and rates with no fixing
     unpriced: bool  # no member has any price, though a market was open
     final_ns: int = 0  # until then a feed may correct a close that it has sent
 
@@ -47,13 +46,25 @@ class PriceTimes:
         return Event(PRICE_TIMES, self.day.isoformat(), detail)
 
 
-@dataclass(frozen=True, slots=True)
-class _Lacks:
+@dataclass(frozen=True, slots=True, eq=False)
+class MissingCloses:
     """Instruments with no official close, as the families that share a market see them."""
 
     marks: MarketSnapshot
+    traded: Set[str]
     without_close: SymbolSet
     awaited: SymbolSet
+
+    def stand_ins(self, members: Sequence[str]) -> dict[str, str]:
+        """A market that was shut is no fallback."""
+        return {name: self._stand_in(name) for name in self.without_close.among(members)}
+
+    def _stand_in(self, member: str) -> str:
+        if member in self.traded:
+            return "last trade"
+        if member in self.marks.insolvent:
+            return "zero, as insolvent"
+        return "spin-off's theoretical price" if member in self.marks.untraded else CARRIED
 
 
 class DayInputs:
@@ -85,7 +96,7 @@ class DayInputs:
         self.sources |= {f"{SHUT} {name}": SHUT for name in book.calendars.keys() - self._closes_ns.keys()}
         self._listings = eod.listings.of
         self._unofficial = eod.listings.on(self._closes_ns) - official
-        self._lacks: dict[Market, _Lacks] = {}
+        self._lacks: dict[Market, MissingCloses] = {}
         self._layout = eod.market.layout
         self._heard = eod.evidence.heard(day)
         self._last_inputs_ns = {
@@ -103,29 +114,33 @@ class DayInputs:
         listings = self._listings(members) | self._listings(incoming)
         due = [self._book.grid(family, self.day).close_ns]
         due += [self._last_inputs_ns.get(one.exchange, 0) for one in listings]
-        awaited = self._lacks_of(family).awaited
-        missing = sorted({*awaited.among(members), *awaited.among(incoming)})
-        if self._is_fixing_day and (pairs := _pairs(family, (one.currency for one in listings))):
+        if self._is_fixing_day and _pairs(family, (one.currency for one in listings)):
             due.append(fixing_time(self.day))
-            if not self._book.settings.closing.spot_as_fixing:
-                missing += [
-                    f"{source}/{target}" for source, target in pairs if not self._is_fixed(source, target)
-                ]
         return CloseNeeds(
             max(due) + SETTLE_NS,
-            missing,
             self._market.seen_by(family).lacks_all_prices(self.day, members),
             self._final_ns([*self._correctable.among(members), *self._correctable.among(incoming)]),
         )
 
-    def fallbacks(self, family: Family, members: Sequence[str]) -> dict[str, str]:
-        """By member or pair. A market that was shut is no fallback, and nor is a weekend's fixing."""
-        lacks = self._lacks_of(family)
-        found = {name: self._stand_in(name, lacks.marks) for name in lacks.without_close.among(members)}
+    def awaited(self, family: Family, members: Sequence[str], incoming: Sequence[str]) -> list[str]:
+        """Members with no official close, and rates with no fixing."""
+        awaited = self.missing_closes(family).awaited
+        missing = sorted({*awaited.among(members), *awaited.among(incoming)})
+        if self._is_fixing_day and not self._book.settings.closing.spot_as_fixing:
+            listings = self._listings(members) | self._listings(incoming)
+            pairs = _pairs(family, (one.currency for one in listings))
+            missing += [
+                f"{source}/{target}" for source, target in pairs if not self._is_fixed(source, target)
+            ]
+        return missing
+
+    def rate_fallbacks(self, family: Family, members: Sequence[str]) -> dict[str, str]:
+        """By pair. A weekend's fixing is none."""
+        found: dict[str, str] = {}
         if self._is_fixing_day:
             currencies = {major(one.currency) for one in self._listings(members)}
             for source, target in _pairs(family, currencies):
-                found.update(self._rate_fallbacks(source, target))
+                found.update(self._route_fallbacks(source, target))
             for index in family.indices_on(self.day):
                 found.update(kind_of(family, index).fallbacks(index, currencies, self._marks))
         return found
@@ -166,24 +181,17 @@ class DayInputs:
             session = book.calendars.session(book.listings[name].exchange, day) if day < self.day else None
             yield name, session.close_ns if session else 0
 
-    def _lacks_of(self, family: Family) -> _Lacks:
+    def missing_closes(self, family: Family) -> MissingCloses:
         if (market := self._market.seen_by(family)) not in self._lacks:
             marks = market.closing(self.day)
             # One that has traded on its last day has a close to come, which is then frozen.
             frozen = marks.removed - (market.opening(self.day).leaving & self._traded)
             without_close = SymbolSet(self._unofficial - frozen)
             awaited = SymbolSet(without_close - marks.untraded - marks.insolvent)
-            self._lacks[market] = _Lacks(marks, without_close, awaited)
+            self._lacks[market] = MissingCloses(marks, self._traded, without_close, awaited)
         return self._lacks[market]
 
-    def _stand_in(self, member: str, marks: MarketSnapshot) -> str:
-        if member in self._traded:
-            return "last trade"
-        if member in marks.insolvent:
-            return "zero, as insolvent"
-        return "spin-off's theoretical price" if member in marks.untraded else CARRIED
-
-    def _rate_fallbacks(self, source: str, target: str) -> Mapping[str, str]:
+    def _route_fallbacks(self, source: str, target: str) -> Mapping[str, str]:
         quotes, found = self._marks.quotes, {}
         if (way := self._route(source, target)) is None:
             return {}

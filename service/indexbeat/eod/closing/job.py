@@ -10,7 +10,7 @@ from indexbeat.eod.checks.close_check import CloseCheck, held_text
 from indexbeat.eod.checks.stakes import Stake, ranked
 from indexbeat.eod.close_day import close_day
 from indexbeat.eod.closing.batch import MOST_DAYS, ClosingBatch, DayDraft
-from indexbeat.eod.closing.inputs import NOT_WM, SETTLE_NS, DayInputs
+from indexbeat.eod.closing.inputs import SETTLE_NS, DayInputs
 from indexbeat.eod.closing.recovery import ClosedBefore
 from indexbeat.eod.drafts import ClosingDraft, OpeningDraft, draft_close, draft_roll
 from indexbeat.eod.resets import composition_due
@@ -150,9 +150,7 @@ class ClosingJob:
             draft_close(eod.book, closed, draft.inputs),
             draft_roll(timeline, closed, OpeningCause.ROLL),
         )
-        replaced = list(
-            draft.before.stakes(closed, [name for name, how in closing.fallbacks.items() if how != NOT_WM])
-        )
+        replaced = list(draft.before.stakes(closing))
         stakes = ranked([*self.check.stakes(timeline, closed), *replaced])
         # However little it differs, a published close gives way to one from fewer inputs only on an order.
         if (assessment := self.check.assess(closed, stakes)).holds or (
@@ -200,8 +198,8 @@ class ClosingJob:
                 None,
                 version,
             )
-        if needs.missing and now_ns < deadline_ns:
-            reason = f"waiting until {time_text(deadline_ns)} for {some(needs.missing)}"
+        if now_ns < deadline_ns and (awaited := inputs.awaited(family, members, incoming)):
+            reason = f"waiting until {time_text(deadline_ns)} for {some(awaited)}"
             return Wait(day, reason, deadline_ns, None, version)
         if now_ns < needs.final_ns:
             reason = f"waiting until {time_text(needs.final_ns)} in case a feed corrects a close"

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from fractions import Fraction
@@ -12,7 +12,8 @@ from typing import Any
 
 from indexbeat.eod.checks.doubt import Doubt
 from indexbeat.eod.checks.stakes import Stake
-from indexbeat.eod.close_day import ClosedDay
+from indexbeat.eod.closing.fallbacks import alerting_fallbacks
+from indexbeat.eod.drafts import ClosingDraft
 from indexbeat.eod.publishing.announcing import is_behind
 from indexbeat.eod.state import EodState
 from indexbeat.model.levels import Level
@@ -96,14 +97,18 @@ class ClosedBefore:
                 one.index for one in eod.ledger.latest_closes(eod.ledger.last_ids()[2]) if one.day > day
             }
 
-    def stakes(self, closed: ClosedDay, fallbacks: Collection[str]) -> Iterator[Stake]:
+    def stakes(self, closing: ClosingDraft) -> Iterator[Stake]:
         """The inputs that were lost may have been the better ones."""
-        for index, level in closed.levels.items():
+        for index, level in ((one.index, one.level or "") for one in closing.levels):
             if (published := self._levels.get(index, level)) != level:
                 points = float(abs(Fraction(level) - Fraction(published)))
                 share = points / (abs(float(published)) or 1)
                 cause = f"was published as {published} before the ledger was restored"
-            elif fallbacks and index in self._passed and index not in self._levels:
+            elif (
+                index in self._passed
+                and index not in self._levels
+                and (fallbacks := alerting_fallbacks([closing]))
+            ):
                 points, share = 0, 0  # what was published is lost, so nothing can be set against it
                 cause = f"was published before the ledger was restored, and now lacks {some(fallbacks)}"
             else:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from indexbeat.eod.checks.close_check import Assessment, CloseCheck
 from indexbeat.eod.close_day import ClosedDay
 from indexbeat.eod.closing.inputs import CARRIED
-from indexbeat.eod.drafts import ClosingDraft
+from indexbeat.eod.drafts import ClosingDraft, fallbacks_of
 from indexbeat.eod.published import PublishedDay
 from indexbeat.eod.timeline import Timeline
 from indexbeat.store.ledger.records import SHUT
@@ -36,7 +36,7 @@ def dropped_closes(timeline: Timeline, closing: ClosingDraft, before: PublishedD
 
     Striking a close from the book asks for that, unless the whole day is gone, as with a lost file.
     """
-    carried = {name for name, how in closing.fallbacks.items() if how == CARRIED}
+    carried = {name for name, how in fallbacks_of([closing]).items() if how == CARRIED}
     old, members = before.closing, before.opening.opening.members()
     if newly := {name for name in carried if old.fallbacks.get(name) != CARRIED}:
         has_newcomer = not newly.issubset(members)

@@ -164,13 +164,13 @@ class Intake:
 
     def report(self) -> dict[str, Any]:
         """Bring this process's alerts and status up to date."""
+        self.follow_catalogue()
         alerts, faults = self._context.alerts, self.guard.references.limit_faults
         bad_limits = [Alert("bad_limit", name, fault) for name, fault in islice(faults.items(), MOST_LISTED)]
         now_ns = self._context.clock.now_ns()
         alerts.replace("guard", [*self.holds.alerts(now_ns), *bad_limits])
         lags = ((feed, stats.lag.fault(now_ns)) for feed, stats in self._stats.items())
         alerts.replace("lag", [Alert("feed_lag", feed, fault) for feed, fault in lags if fault])
-        self.follow_catalogue()
         alerts.replace("coverage", self._uncovered.alerts(now_ns, self._delays.of_all()))
         status = alerts.status["intake"] = {
             "name": self.holds.name,
