@@ -68,10 +68,17 @@ class Plant:
             await self.service.advance_to(self.now_ns)
 
     async def alerts(self):
-        """The guard reports in real time, in which a whole day here may pass."""
         await self.service.settle()
-        self.service.roles.intake.report()
+        await self._let_the_guard_report()
         return self.service.context.alerts.open()
+
+    async def trade(self, ticks):
+        await self.service.post("/v1/ticks", ticks)
+        await self._let_the_guard_report()
+
+    async def _let_the_guard_report(self):
+        """It keeps real time, in which a whole day here may pass."""
+        await self.service.roles.intake.sync()
 
     async def catch_up(self):
         if self.service and self.service.clock.now_ns() < self.now_ns:

@@ -125,7 +125,7 @@ class Month:
             if name in closes
         ]
         if ticks and self.plant.service:
-            await self.plant.service.post("/v1/ticks", ticks)
+            await self.plant.trade(ticks)
 
     def _mend_unasked(self, step):
         due = [one for one in self.desk.unmended() if one.lasts_until and one.lasts_until <= step]
