@@ -130,5 +130,7 @@ def write_catalogue(book: Path, load: Load, interval_s: int = 1) -> Path:
     }
     for name, lines in tables.items():
         (book / f"{name}.csv").write_text("\n".join(lines) + "\n")
-    (book / "indexbeat.toml").write_text("[feeds.simulator]\ninterval = 0.1\nshare = 0.2\n")
+    (book / "indexbeat.toml").write_text(
+        "[feeds.simulator]\ninterval = 0.1\nshare = 0.2\n[closing]\ncorrections = 0  # it never sends one\n"
+    )
     return book

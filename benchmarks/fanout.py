@@ -121,8 +121,8 @@ def main() -> bool:
         "One tick to 10,000 websocket subscribers",
         f"{ours * 1000:.0f} ms ({ratio:.2f} times)",
         f"nats-server: {nats * 1000:.0f} ms; nchan: {nchan * 1000:.0f} ms",
-        "Within 1.25 times the faster",
-        ratio <= 1.25,
+        "No slower than the faster",
+        ratio <= 1,
     )
 
 

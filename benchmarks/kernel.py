@@ -14,7 +14,7 @@ from indexbeat.model.basket import Basket
 from indexbeat.numeric.amounts import Amounts
 from indexbeat.numeric.doubles import Doubles
 from indexbeat.numeric.exact import PRICE_SCALE, to_units
-from indexbeat.numeric.kernel import FLOAT_DECIMALS, Kernel, ShareMatrix, WholePrices
+from indexbeat.numeric.kernel import FLOAT_DECIMALS, Kernel, LotLayout, ShareMatrix, WholePrices
 from indexbeat.numeric.symbols import Positions
 
 INDICES, MEMBERS, INSTRUMENTS = 30_000, 300, 50_000
@@ -43,7 +43,14 @@ def _measure(matrix: "csr_array[np.float64]", baskets: list[Basket], decimals: i
         np.arange(INSTRUMENTS) % len(_RATES),
     )
     parts = (baskets[at : at + _BASKETS_A_MATRIX] for at in range(0, INDICES, _BASKETS_A_MATRIX))
-    kernel = Kernel([ShareMatrix(part, columns, units, decimals > FLOAT_DECIMALS) for part in parts])
+    kernel = Kernel(
+        [
+            ShareMatrix(
+                part, LotLayout([one.members for one in part], columns, units), decimals > FLOAT_DECIMALS
+            )
+            for part in parts
+        ]
+    )
     random, scales, ours, peer = np.random.default_rng(2), np.full(INDICES, 10**decimals), [], []
 
     def exact(row: int) -> tuple[int, int]:

@@ -10,9 +10,10 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from statistics import median
 
@@ -20,7 +21,7 @@ import numpy as np
 import orjson
 
 from benchmarks.catalogue import FULL, HOURS, START, TENTH, Load, write_catalogue
-from benchmarks.kernel import random_matrix, seconds
+from benchmarks.kernel import random_matrix
 from benchmarks.memory import memory_mb
 from benchmarks.processes import INDEXBEAT, fetch, free_port, metric, running, wait_for
 from benchmarks.report import report
@@ -32,7 +33,7 @@ from indexbeat.model.times import DAY, MINUTE, ONE_DAY, SECOND, midnight, parse_
 _MIDNIGHT_NS = midnight(START + 2 * ONE_DAY)
 _TIME = re.compile(rb'"time":"([^"]+)"')
 _LONGEST_START_S = 600
-_LEAD_S = 150  # before midnight, in which the closer reads the book and makes the next day's baskets
+_LEAD_S = 300  # before midnight, in which the closer reads the book and makes the next day's baskets
 _PARTS = ("embedded", "tenth", "postgres", "cluster")
 
 
@@ -74,6 +75,7 @@ class Figures:
     closed_after_s: float
     prices_a_second: float
     peak_mb: float
+    peer_s: float
 
     @property
     def delay_s(self) -> float:
@@ -88,7 +90,8 @@ class Figures:
         return max(self.delays_s) < float("inf") and round(self.prices_a_second, -3) >= 100_000
 
 
-def peer_seconds() -> float:
+@cache
+def peer() -> Callable[[], object]:
     """A hedged or strategy level has no basket of its own, so the peer only has to encode it."""
     matrix, prices = random_matrix(), np.random.default_rng(1).uniform(1e-18, 1e-15, FULL.instruments)
     names = [f"F{at:05}USD" for at in range(FULL.indices)]
@@ -103,11 +106,19 @@ def peer_seconds() -> float:
             for name, level in zip(names, levels, strict=True)
         ]  # fmt: skip
 
-    return median(seconds(product_and_json) for _ in range(21))
+    return product_and_json
+
+
+def _processor_seconds(work: Callable[[], object]) -> float:
+    """Not by the clock: it is not the peer's fault that the service has both cores."""
+    started_s = time.thread_time()
+    work()
+    return time.thread_time() - started_s
 
 
 def measure(folder: Path, book: Path, load: Load, duration_s: int, flags: Sequence[str] = ()) -> Figures:
     folder.mkdir(exist_ok=True)
+    product_and_json = peer()
     port, clock = free_port(), ShiftedClock.starting_at(folder / "shift", _MIDNIGHT_NS - 30 * MINUTE)
     command, arrivals = (
         [INDEXBEAT, "serve", book, "--port", port, "--state", folder / "state", *flags],
@@ -133,11 +144,12 @@ def measure(folder: Path, book: Path, load: Load, duration_s: int, flags: Sequen
         threading.Thread(
             target=arrivals.follow, args=(BareClient(port, "/v1/stream"), clock), daemon=True
         ).start()
-        taken, peak_mb = metric(port, "indexbeat_ticks_taken_total"), 0.0
+        taken, peak_mb, peers_s = metric(port, "indexbeat_ticks_taken_total"), 0.0, []
         first_ns = (clock.now_ns() // SECOND + 2) * SECOND
         last_ns = max(first_ns + duration_s * SECOND, _MIDNIGHT_NS + 70 * SECOND)
         while clock.now_ns() < last_ns + SECOND:
             time.sleep(2.5 - clock.now_ns() % SECOND / SECOND)  # between calculations
+            peers_s.append(_processor_seconds(product_and_json))  # the machine's pace varies
             peak_mb = max(peak_mb, memory_mb(service.pid))
         taken = metric(port, "indexbeat_ticks_taken_total") - taken
         rate = taken * SECOND / (clock.now_ns() - first_ns + 1.5 * SECOND)
@@ -145,11 +157,13 @@ def measure(folder: Path, book: Path, load: Load, duration_s: int, flags: Sequen
         arrivals.between(first_ns, last_ns),
         arrivals.between(_MIDNIGHT_NS, _MIDNIGHT_NS + 70 * SECOND),
     )
-    return Figures(start_s, restart_s, delays_s, closing_s, arrivals.closed_after_s, rate, peak_mb)
+    return Figures(
+        start_s, restart_s, delays_s, closing_s, arrivals.closed_after_s, rate, peak_mb, median(peers_s)
+    )
 
 
-def _targets(full: Figures, peer_s: float) -> list[bool]:
-    slowest_s = max(full.closing_delays_s)
+def _targets(full: Figures) -> list[bool]:
+    slowest_s, peer_s = max(full.closing_delays_s), full.peer_s
     return [
         report(
             f"Calculation time to the last of {FULL.indices:,} levels at a subscriber, median",
@@ -228,9 +242,9 @@ def main() -> bool:
     arguments, load = parser.parse_args(), replace(FULL, rebalances=True)
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
-        book, peer_s = write_catalogue(folder / "book", load), peer_seconds()
+        book = write_catalogue(folder / "book", load)
         full = measure(folder / "embedded", book, load, arguments.seconds)
-        met = _targets(full, peer_s)
+        met = _targets(full)
         if "tenth" not in arguments.without:
             tenth = replace(TENTH, rebalances=True)
             met.append(

@@ -192,8 +192,11 @@ def _ending_members(book: Book, family: Family, today: date) -> Iterator[Alert]:
 
 
 def _actions_of_underlyings(book: Book, family: Family, today: date) -> Iterator[Alert]:
-    for action in book.actions_between(today, today + _ENDING_AHEAD) if family.settings else ():
-        if action.instrument == family_kind(family).follows(family.on(action.ex_date)):
+    follows = family_kind(family).follows
+    if not any(follows(terms) in book.instruments for terms in family.editions()):
+        return
+    for action in book.actions_between(today, today + _ENDING_AHEAD):
+        if action.instrument == follows(family.on(action.ex_date)):
             advice = f"make a family of {action.instrument}, and name its index in a [[change]]"
             yield Alert(
                 "member_ending", family.id, f"it cannot follow its underlying through the {action}: {advice}"

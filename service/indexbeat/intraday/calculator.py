@@ -94,7 +94,9 @@ class Calculator:
     async def _load(self) -> None:
         context = self._context
         await context.catalogue.refresh()
-        if (document := context.catalogue.names.get(FROZEN)) is None or document == self._document:
+        document = context.catalogue.names.get(FROZEN)
+        has_ended = any(one.grid.close_ns < self._done_ns for one in self._engine.groups.values())
+        if document is None or (document == self._document and not has_ended):
             return
         # Those that have ended go first, to make room.
         self._engine.use(

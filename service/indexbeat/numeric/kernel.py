@@ -51,26 +51,31 @@ class WholePrices(NamedTuple):
     residues: NDArray[np.uint64]
 
 
-class ShareMatrix:
-    """Baskets with a row for each lot. `units` has each column's unit, as a small number."""
+class LotLayout:
+    """Baskets' members sorted into lots. `units` has each column's unit, as a small number."""
 
-    def __init__(
-        self, baskets: Sequence[KernelRow], columns: Positions, units: Places, is_exact: bool
-    ) -> None:
-        places = columns.joined([basket.members for basket in baskets])
-        unit_count = int(units.max()) + 1
+    def __init__(self, baskets: Sequence[Sequence[str]], columns: Positions, units: Places) -> None:
+        places, unit_count = columns.joined(baskets), int(units.max()) + 1
         firsts = np.arange(len(baskets)) * unit_count
-        keys = firsts.repeat([len(basket.members) for basket in baskets]) + units.take(places)
-        order = np.argsort(keys.astype(np.min_scalar_type(len(baskets) * unit_count)), kind="stable")
+        keys = firsts.repeat(list(map(len, baskets))) + units.take(places)
+        self.order = np.argsort(keys.astype(np.min_scalar_type(len(baskets) * unit_count)), kind="stable")
         sizes = np.bincount(keys)
         lots = np.flatnonzero(sizes)
-        self.lot_counts, self.lot_units = np.bincount(lots // unit_count), lots % unit_count
+        self.counts, self.units = np.bincount(lots // unit_count), lots % unit_count
         self.tolerances = (sizes[lots] + FLOAT_ROUNDINGS + 1) * (2 * ROUNDOFF)
+        self.shape = (len(lots), len(units))
+        self.rows = (places.take(self.order), np.concatenate([[0], np.cumsum(sizes[lots])]).astype(np.int32))
+
+
+class ShareMatrix:
+    """Baskets with a row for each lot. Those with the same members can share one layout."""
+
+    def __init__(self, baskets: Sequence[KernelRow], lots: LotLayout, is_exact: bool) -> None:
+        self.lot_counts, self.lot_units, self.tolerances = lots.counts, lots.units, lots.tolerances
         self.scales = Doubles.of(
             (one.divisor.denominator, one.divisor.numerator * one.shares.denominator) for one in baskets
         )
-        layout = (places.take(order), np.concatenate([[0], np.cumsum(sizes[lots])]).astype(np.int32))
-        shape, amounts = (len(lots), len(units)), [basket.shares for basket in baskets]
+        layout, shape, order, amounts = lots.rows, lots.shape, lots.order, [one.shares for one in baskets]
         shares = float_units(amounts).take(order)
         self._floats = csr_array((shares, *layout), shape)
         self._residues = csr_array((residues(amounts).take(order), *layout), shape) if is_exact else None
@@ -78,7 +83,7 @@ class ShareMatrix:
         if shares.min() < 0:
             self._shorts = csr_array((np.maximum(-shares, 0), *(one.copy() for one in layout)), shape)
             self._shorts.eliminate_zeros()
-        self.is_exact, self._width = is_exact, len(units)
+        self.is_exact, self._width = is_exact, shape[1]
 
     def net(self, values: Floats) -> Floats:
         """By lot. Columns may have been added since it was made."""

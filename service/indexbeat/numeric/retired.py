@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from indexbeat.numeric.doubles import Doubles, Floats
-from indexbeat.numeric.kernel import Kernel, KernelRow, ShareMatrix, WholePrices
+from indexbeat.numeric.kernel import Kernel, KernelRow, LotLayout, ShareMatrix, WholePrices
 from indexbeat.numeric.symbols import Positions
 
 
@@ -24,7 +24,8 @@ class FloatKernel:
     def __init__(
         self, baskets: Sequence[KernelRow], decimals: Sequence[int], columns: Positions, value_scale: int
     ) -> None:
-        matrix = ShareMatrix(baskets, columns, np.zeros(len(columns.positions), np.intp), is_exact=False)
+        lots = LotLayout([one.members for one in baskets], columns, np.zeros(len(columns.positions), np.intp))
+        matrix = ShareMatrix(baskets, lots, is_exact=False)
         self._kernel, self._matrix = Kernel([matrix]), matrix
         self._rates = Doubles.of((10**places, value_scale) for places in decimals)
 

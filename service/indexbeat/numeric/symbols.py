@@ -4,7 +4,6 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from operator import is_
 from typing import Any
 
 import numpy as np
@@ -91,7 +90,6 @@ class Positions:
     def __init__(self, positions: Mapping[str, int]) -> None:
         self.positions = positions
         self._by_number: dict[int, tuple[SymbolTable, NDArray[np.int32]]] = {}
-        self._last_joined: tuple[Sequence[Sequence[str]], NDArray[np.int32]] = ([], np.empty(0, np.int32))
 
     def of(self, members: Sequence[str]) -> NDArray[np.int32]:
         """Raises `KeyError` for one that has none."""
@@ -103,11 +101,8 @@ class Positions:
         return np.fromiter(map(self.positions.__getitem__, members), np.int32, len(members))
 
     def joined(self, baskets: Sequence[Sequence[str]]) -> NDArray[np.int32]:
-        """End to end. The same baskets in another currency get the same array."""
-        last = self._last_joined[0]
-        if len(last) != len(baskets) or not all(map(is_, last, baskets)):
-            self._last_joined = (baskets, np.concatenate(list(map(self.of, baskets))))
-        return self._last_joined[1]
+        """End to end."""
+        return np.concatenate(list(map(self.of, baskets)))
 
     def _translated(self, table: SymbolTable) -> NDArray[np.int32]:
         if len(self._by_number) > _KEPT_TABLES:
@@ -133,15 +128,16 @@ class SymbolSet(frozenset[str]):
             return []
         if not isinstance(members, NumberedSymbols):
             return list(filter(self.__contains__, members))
-        found = members.numbers[self._mask(members.table).take(members.numbers)]
+        found = members.numbers[self.mask(members.table).take(members.numbers)]
         return list(members.table.names.take(found).tolist())
 
     def holds_any(self, members: Sequence[str]) -> bool:
         if isinstance(members, NumberedSymbols):
-            return bool(self._mask(members.table).take(members.numbers).any())
+            return bool(self.mask(members.table).take(members.numbers).any())
         return not self.isdisjoint(members)
 
-    def _mask(self, table: SymbolTable) -> NDArray[np.bool_]:
+    def mask(self, table: SymbolTable) -> NDArray[np.bool_]:
+        """By number, whether each symbol is in it."""
         if not (kept := self._masks.get(id(table))) or len(kept[1]) < len(table):
             mask = np.zeros(len(table), np.bool_)
             mask[[table[name] for name in self if name in table]] = True

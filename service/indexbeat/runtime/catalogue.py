@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from itertools import starmap
 from typing import Any
 
 from indexbeat.model.family import Family, Index
@@ -78,7 +79,7 @@ class Catalogue:
                 self.definitions = Definitions({family.id: family for family in families})
             if documents.INSTRUMENTS in changed:
                 rows = await read_rows(self._reference_store, names[documents.INSTRUMENTS])
-                self.instruments = {row[0]: Instrument(*row) for row in rows}
+                self.instruments = {one.id: one for one in starmap(Instrument.of, rows)}
             if documents.REFERENCE_DATA in changed:
                 self.outlook = documents.read_reference_data(
                     *await self._values([names[documents.REFERENCE_DATA]])

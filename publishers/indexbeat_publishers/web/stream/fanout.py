@@ -9,6 +9,7 @@ from indexbeat.store.codecs.streams import LevelEntry
 from indexbeat_publishers.web.routing import Site
 from indexbeat_publishers.web.stream.audience import Audience
 from indexbeat_publishers.web.stream.cursor import Cursor
+from indexbeat_publishers.web.stream.deliveries import deliver
 from indexbeat_publishers.web.stream.frames import TRY_AGAIN_LATER
 from indexbeat_publishers.web.stream.subscriber import Dialect, Encoded, Subscriber
 from indexbeat_publishers.web.stream.topics import NOTHING, Topic
@@ -61,8 +62,7 @@ class Fanout:
             if dialect not in encoded:
                 encoded[dialect] = dialect.encoded(self._dispatcher, entry)
             for data in encoded[dialect].frames(topic, after_ns=after_ns):
-                for subscriber in subscribers:
-                    subscriber.send(data)
+                deliver(list(subscribers), data)
         for subscriber in [
             one for group, all_ in self._groups.items() if group.after_ns >= 0 for one in all_
         ]:

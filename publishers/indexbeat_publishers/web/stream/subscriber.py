@@ -71,8 +71,29 @@ class Subscriber:
         return self.unread_bytes > self._limit_bytes // 4
 
     def send(self, data: bytes) -> None:
+        if (written := self.write_now(data)) < len(data):
+            self.send_later(data[written:])
+
+    def write_now(self, data: bytes) -> int:
+        """As much as can go straight to the socket. Another thread may do this while the loop waits for it.
+
+        The loop would hold every subscriber's write back until the last was queued.
+        """
         transport = self.transport
-        if self.closed_for or transport.is_closing():
+        if self.closed_for or self._held is not None or len(data) > self._direct_bytes:
+            return 0
+        if transport.is_closing() or transport.get_write_buffer_size():
+            return 0
+        try:
+            written = os.write(self._socket_number, data)
+        except OSError:  # full or broken, which the transport deals with
+            return 0
+        self.was_sent_to = True
+        self.unrecorded_bytes += written
+        return written
+
+    def send_later(self, data: bytes) -> None:
+        if self.is_gone:
             return
         if self._held is not None:
             self._held.append(data)
@@ -81,18 +102,10 @@ class Subscriber:
             return
         self.was_sent_to = True
         self.unrecorded_bytes += len(data)
-        if (unread := transport.get_write_buffer_size()) > self._limit_bytes:
+        if self.unread_bytes > self._limit_bytes:
             self.close("slow_consumer", f"more than {self._limit_bytes} bytes were unread")
-        elif unread or len(data) > self._direct_bytes:
-            transport.write(data)
         else:
-            # The loop would hold every subscriber's write back until the last was queued.
-            try:
-                written = os.write(self._socket_number, data)
-            except OSError:  # full or broken, which the transport deals with
-                written = 0
-            if written < len(data):
-                transport.write(data[written:])
+            self.transport.write(data)
 
     @contextmanager
     def holding(self) -> Iterator[Callable[[bytes], None]]:

@@ -50,6 +50,6 @@ def read_instruments(
             except ValueError as error:
                 problems.error(sheet.place(line), f"{LIMIT_COLUMN} {error}")
             # Kept even if faulty, so that every row that names it does not fail too.
-            instruments[key] = Instrument(key, currency, exchange, country.upper(), name, isin, named)
+            instruments[key] = Instrument.of(key, currency, exchange, country.upper(), name, isin, named)
             places[key] = (sheet, line)
     return instruments

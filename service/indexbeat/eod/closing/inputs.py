@@ -13,7 +13,7 @@ from indexbeat.errors import CalculationError
 from indexbeat.methodology.kinds import kind_of
 from indexbeat.model.family import Family
 from indexbeat.model.fx import FxRoute, major, route
-from indexbeat.model.snapshot import MarketSnapshot
+from indexbeat.model.snapshot import Listing, MarketSnapshot
 from indexbeat.model.times import ONE_DAY, SECOND, fixing_time, utc_day
 from indexbeat.numeric.symbols import SymbolSet
 from indexbeat.store.ledger.records import PRICE_TIMES, SHUT, Event, PriceSource
@@ -119,7 +119,9 @@ class DayInputs:
         return CloseNeeds(
             max(due) + SETTLE_NS,
             self._market.seen_by(family).lacks_all_prices(self.day, members),
-            self._final_ns([*self._correctable.among(members), *self._correctable.among(incoming)]),
+            self._final_ns(
+                self._listings(members, self._correctable) | self._listings(incoming, self._correctable)
+            ),
         )
 
     def awaited(self, family: Family, members: Sequence[str], incoming: Sequence[str]) -> list[str]:
@@ -159,9 +161,9 @@ class DayInputs:
         times.update(self._carried_times())
         return PriceTimes(self.day, self._closes_ns, times)
 
-    def _final_ns(self, from_feeds: Sequence[str]) -> int:
+    def _final_ns(self, from_feeds: Iterable[Listing]) -> int:
         closing = self._book.settings.closing
-        ends_ns = [self._last_inputs_ns.get(one.exchange, 0) for one in self._listings(from_feeds)]
+        ends_ns = [self._last_inputs_ns.get(one.exchange, 0) for one in from_feeds]
         usual_s = (
             _CORRECTIONS_S if self._book.settings.feeds else 0
         )  # with no feed, the closes are a person's

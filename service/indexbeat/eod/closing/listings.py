@@ -7,6 +7,7 @@ import numpy as np
 
 from indexbeat.model.snapshot import Listing
 from indexbeat.numeric.price_row import PriceLayout
+from indexbeat.numeric.symbols import SymbolSet
 
 
 class ListingGroups:
@@ -23,11 +24,13 @@ class ListingGroups:
     def on(self, exchanges: Iterable[str]) -> set[str]:
         return set[str]().union(*(self._by_exchange.get(exchange, ()) for exchange in exchanges))
 
-    def of(self, members: Sequence[str]) -> set[Listing]:
-        if not members:
+    def of(self, members: Sequence[str], only: SymbolSet | None = None) -> set[Listing]:
+        if not members or only == frozenset():
             return set()
         try:
             places = self._layout.placing(members).places
         except KeyError:  # the close itself says which member the book lacks
-            return set(filter(None, map(self._listings.get, members)))
+            return set(filter(None, map(self._listings.get, only.among(members) if only else members)))
+        if only:
+            places = places[only.mask(self._layout.places).take(places)]
         return {self._distinct[code] for code in np.bincount(self._codes[places]).nonzero()[0].tolist()}

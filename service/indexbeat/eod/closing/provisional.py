@@ -29,6 +29,7 @@ from indexbeat.numeric.symbols import SymbolSet
 from indexbeat.store.ledger.records import OpeningCause
 
 _LEAD_NS = 60 * SECOND
+_FAMILIES_A_SECOND = 100  # of further lead: a slow machine rebalances twice as many
 
 
 class ProvisionalBaskets:
@@ -78,13 +79,14 @@ class ProvisionalBaskets:
         book = self._eod.book
         calendar, current = book.calendars[family.calendar], (date.min, False)
         day = calendar.on_or_after(utc_day(now_ns) - ONE_DAY)
-        while (grid := book.grid(family, day)).open_ns - _LEAD_NS <= now_ns:
+        lead_ns = _LEAD_NS + len(book.families) // _FAMILIES_A_SECOND * SECOND
+        while (grid := book.grid(family, day)).open_ns - lead_ns <= now_ns:
             if now_ns <= grid.close_ns:
                 current = (day, grid.open_ns + SETTLE_NS <= now_ns)
                 if not current[1]:
                     self.next_look_ns = min(self.next_look_ns, grid.open_ns + SETTLE_NS)
             day = calendar.after(day)
-        self.next_look_ns = min(self.next_look_ns, grid.open_ns - _LEAD_NS)
+        self.next_look_ns = min(self.next_look_ns, grid.open_ns - lead_ns)
         return current
 
     def _open(self, day: date, families: set[str], now_ns: int) -> None:
@@ -175,4 +177,4 @@ class ProvisionalBaskets:
             rebalances = rebalance_days(book, family, opening.day, day - ONE_DAY)
         except CalculationError:
             return False
-        return not rebalances and not self._going_ex[1].among(opening.members())
+        return not rebalances and not self._going_ex[1].holds_any(opening.members())

@@ -108,6 +108,8 @@ class Reconciliation:
         eod.freeze_terms(frozenset(key for aspect, key in edited if aspect == Aspect.DEFINITION))
         if record and (self._current, edited) != (self._seen, self._edited):
             self._save(edited, now_ns)
+        if self._seen == self._current:  # one copy will do
+            self._seen = self._current
         self._checked_at = (eod.version, self._event_id)
 
     def keep_published(self, first: date, now_ns: int, actor: str, reason: str) -> list[Discrepancy]:

@@ -1,6 +1,6 @@
 """A group's baskets and terms, laid out for the kernel."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
@@ -10,9 +10,11 @@ from indexbeat.intraday.calculation.forms import FormTable
 from indexbeat.intraday.prices.shared import SharedPrices
 from indexbeat.methodology.kinds import kind_of
 from indexbeat.methodology.kinds.interface import LinearForm
+from indexbeat.model.basket import Basket
 from indexbeat.model.family import Index
 from indexbeat.model.opening import FrozenDay
-from indexbeat.numeric.kernel import FLOAT_DECIMALS, ShareMatrix
+from indexbeat.numeric.doubles import Places
+from indexbeat.numeric.kernel import FLOAT_DECIMALS, LotLayout, ShareMatrix
 from indexbeat.numeric.symbols import SymbolSet, every_member
 
 Row = tuple[FrozenDay, Index]
@@ -33,18 +35,13 @@ class GroupMatrices:
         self.decimals = [frozen.family.rounding.level for frozen, _ in rows]
         self.row_of = {index.id: row for row, (_, index) in enumerate(rows)}
         self.basket_rows = np.array([self.row_of[index.basket_id] for _, index in rows], np.intp)
-        self.matrices = [
-            (
-                ShareMatrix(
-                    [rows[row][0].opening.basket_of(rows[row][1]) for row in some],
-                    shared.columns,
-                    shared.vector.unit_of,
-                    is_exact,
-                ),
-                np.array(some),
-            )
-            for is_exact, some in self._batches(SymbolSet(held.difference(members)))
-        ]
+        self.matrices: list[tuple[ShareMatrix, Places]] = []
+        for is_exact, families in self._batches(SymbolSet(held.difference(members))):
+            held_by = [self._basket(own[0]).members for own in families]
+            lots = LotLayout(held_by, shared.columns, shared.vector.unit_of)
+            for some in zip(*families, strict=True):  # each family's first index, then its second
+                matrix = ShareMatrix(list(map(self._basket, some)), lots, is_exact)
+                self.matrices.append((matrix, np.array(some)))
         self._reached: dict[str, Fraction] = {}
         self._forms = {
             row: self._form(row) for row, (one, index) in enumerate(rows) if index.id in one.opening.terms
@@ -61,16 +58,27 @@ class GroupMatrices:
             self._forms |= {row: self._form(row) for row in changed & self._forms.keys()}
             self._tabulate()
 
-    def _batches(self, unpriced: SymbolSet) -> list[tuple[bool, list[int]]]:
-        """A family with a member that has no carried price stays out of the matrices, and fails alone."""
-        batches: dict[tuple[bool, int], list[int]] = defaultdict(list)
-        sizes = {True: 0, False: 0}
+    def _batches(self, unpriced: SymbolSet) -> list[tuple[bool, list[list[int]]]]:
+        """The rows of families that have as many baskets.
+
+        A family with a member that has no carried price stays out of the matrices, and fails alone.
+        """
+        by_family: dict[tuple[FrozenDay, int], list[int]] = defaultdict(list)
         for row, (frozen, index) in enumerate(self._rows):
-            members, is_exact = frozen.opening.members(), self.decimals[row] > FLOAT_DECIMALS
-            if not index.underlying and len(members) and not unpriced.among(members):
-                batches[is_exact, sizes[is_exact] // _MEMBERS_A_MATRIX].append(row)
-                sizes[is_exact] += len(members)
-        return [(is_exact, rows) for (is_exact, _), rows in batches.items()]
+            if not index.underlying and frozen.opening.baskets:
+                by_family[frozen, id(self._basket(row).members)].append(row)
+        batches: dict[tuple[bool, int, int], list[list[int]]] = defaultdict(list)
+        sizes: Counter[tuple[bool, int]] = Counter()
+        for own in by_family.values():
+            members, alike = self._basket(own[0]).members, (self.decimals[own[0]] > FLOAT_DECIMALS, len(own))
+            if len(members) and not unpriced.holds_any(members):
+                batches[*alike, sizes[alike] // _MEMBERS_A_MATRIX].append(own)
+                sizes[alike] += len(members)
+        return [(key[0], families) for key, families in batches.items()]
+
+    def _basket(self, row: int) -> Basket:
+        frozen, index = self._rows[row]
+        return frozen.opening.basket_of(index)
 
     def _form(self, row: int) -> LinearForm | None:
         frozen, index = self._rows[row]

@@ -28,11 +28,14 @@ class SharedPrices:
         self.stale_after_ns = int(lead.family.limits.stale_after_s * SECOND)
         self.vector = PriceVector(MarketSnapshot(lead.opening.day, {}, {}, lead.carried.quotes), [])
         self.columns = Positions({})
+        self._sole_source: MarketSnapshot | None = lead.carried
 
     def admits(self, lead: FrozenDay, members: Sequence[str]) -> bool:
         ours, theirs = self.vector.carried, lead.carried
         if (self._key, ours.quotes) != (reading_key(lead), theirs.quotes):
             return False
+        if theirs is self._sole_source:
+            return True
         common = ours.prices.keys() & members
         return (
             all(ours.prices[name] == theirs.prices[name] for name in common)
@@ -51,6 +54,8 @@ class SharedPrices:
         ours = self.vector.carried
         if not (new := [name for name in members if name not in ours.prices]):
             return
+        if carried is not self._sole_source:
+            self._sole_source = None
         theirs = carried.only(frozenset(new))  # with the parents of spin-offs, which need no column
         union = replace(
             ours,

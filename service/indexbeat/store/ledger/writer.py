@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import islice
 from typing import Any
 
 import orjson
@@ -24,6 +25,8 @@ from indexbeat.store.ledger.records import (
     exact_text,
 )
 from indexbeat.store.ledger.seals import row_hash, seal
+
+_ROWS_AT_ONCE = 2000
 
 
 class Writer:
@@ -52,8 +55,8 @@ class Writer:
             replace(stored, revision=revision)
             for (stored, _), revision in zip(openings, revisions, strict=True)
         ]
-        self._insert(tables.openings, [self._opening_row(stored) for stored in added])
-        lines = [
+        self._insert(tables.openings, map(self._opening_row, added))
+        lines = (
             {
                 "run": self.run,
                 "index_id": change.index,
@@ -67,7 +70,7 @@ class Writer:
             }
             for stored, (_, journal) in zip(added, openings, strict=True)
             for change in journal
-        ]
+        )
         self._insert(tables.journal, lines)
         return added
 
@@ -193,14 +196,15 @@ class Writer:
         query = select(events.detail).where(events.kind == RECOVERED).order_by(events.id.desc()).limit(1)
         return dict(orjson.loads(detail)["used"]) if (detail := self.connection.scalar(query)) else {}
 
-    def _insert(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-        if not rows:
-            return
-        if "id" in table.c:
-            last = self.connection.scalar(statements.last_id(table)) or 0
-            rows = [{"id": number, **row} for number, row in enumerate(rows, last + 1)]
-        self._rows_hash += sum(row_hash(table, row) for row in rows)
-        self.connection.execute(insert(table), rows)
+    def _insert(self, table: Table, rows: Iterable[Mapping[str, Any]]) -> None:
+        """Some at a time, since a row is copied several times on its way."""
+        remaining = iter(rows)
+        while some := list(islice(remaining, _ROWS_AT_ONCE)):
+            if "id" in table.c:
+                last = self.connection.scalar(statements.last_id(table)) or 0
+                some = [{"id": number, **row} for number, row in enumerate(some, last + 1)]
+            self._rows_hash += sum(row_hash(table, row) for row in some)
+            self.connection.execute(insert(table), some)
 
 
 def _json(value: Any) -> str:
