@@ -220,7 +220,9 @@ async def late_change_of_rules(month):
         return None
     what, until = f"{family}'s change of {day} {steps} steps late", month.step + steps
     undo = _rewrite(family, text, "")
-    return month.make(Mistake(what, _terms_of(family), undo, day, until, was_named=steps > CLOSING))
+    return month.make(
+        Mistake(what, f"{_terms_of(family)}|{_REOPENED}", undo, day, until, was_named=steps > CLOSING)
+    )
 
 
 @event(DAWN, chance=0.5)
@@ -243,9 +245,13 @@ async def storm_not_on_file(month):
 # Edits of the book. Each is undone when an alert names it.
 
 
+# After a restore, the days that an edit concerns may be open again, and differ from what went out.
+_REOPENED = r"^close_held .* was published as"
+
+
 def _edit(month, what, named_by, change, believable_from=None):
     """A believable edit may instead be restated as the alert advises, and undone only days later."""
-    mistake = Mistake(what, named_by, change)
+    mistake = Mistake(what, f"{named_by}|{_REOPENED}", change)
     if believable_from and month.random.random() < 0.3:
         mistake.what += ", believed"
         mistake.spoils_from = believable_from
@@ -254,8 +260,7 @@ def _edit(month, what, named_by, change, believable_from=None):
 
 
 def _terms_of(family):
-    """After a restore, the days that an edit concerns may be open again, and differ from what went out."""
-    return rf"terms of {family}|^book_differs {family}|^close_held {family}: .* was published as"
+    return rf"terms of {family}|^book_differs {family}"
 
 
 def _closed_row(month, table, column, **where):
