@@ -1,14 +1,17 @@
 import asyncio
 from datetime import date
+from functools import partial
 
 from benchmarks.servers import redis_server
 from indexbeat.intraday.prices.checkpoint import decode_last_prices
 from indexbeat.model.times import parse_time
+from indexbeat.store.codecs.blobs import BlobReader
 from indexbeat.store.codecs.streams import StreamPosition, decode_levels
 from tests.support.books import FAMILY, TABLES, write_book
 from tests.support.service import running, until
 
 OPEN = "2026-03-03T14:30:01Z"
+HOURLY = f"interval = 3600\n{FAMILY}"
 
 
 async def committed(service):
@@ -140,3 +143,21 @@ async def test_a_stop_leaves_the_board_for_the_next_start(tmp_path, redis_url):
         saved = await ticks.checkpoint()
         assert saved.position == (await ticks.state()).last
         assert decode_last_prices(saved.body).price(date(2026, 3, 3), "A") == 101_000_000
+
+
+async def test_a_day_that_has_ended_leaves_memory_though_it_is_not_closed(tmp_path, redis_url):
+    async with running(write_book(tmp_path, {"two": HOURLY}), redis_url, OPEN) as service:
+        await service.advance_to("2026-03-04T14:31:00Z")
+        await service.settle()
+        assert [str(group.day) for group in service.roles._calculator._engine.groups.values()] == [
+            "2026-03-04"
+        ]
+
+
+async def test_a_large_book_makes_its_provisional_baskets_earlier(tmp_path, redis_url, monkeypatch):
+    monkeypatch.setattr("indexbeat.eod.closing.provisional._FAMILIES_A_SECOND", 1)
+    async with running(many_families(tmp_path, 20), redis_url, "2026-03-04T14:28:39Z") as service:
+        made = partial(service.context.ledger.openings_on, date(2026, 3, 4), None, BlobReader())
+        assert not made()
+        await service.advance_to("2026-03-04T14:28:40Z")
+        assert len(made()) == 20

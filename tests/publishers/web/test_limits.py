@@ -58,6 +58,23 @@ async def test_one_that_never_reads_is_closed_with_a_reason_and_costs_the_others
     assert times == [at(seconds) for seconds in range(15, 315, 15)]
 
 
+async def test_two_threads_give_each_reader_every_frame_whole_and_in_order(tmp_path, redis_url, monkeypatch):
+    monkeypatch.setattr("indexbeat_publishers.web.stream.deliveries.FEWEST_SHARED", 2)
+    async with serving(tmp_path, redis_url, MANY[:59]) as service, AsyncExitStack() as stack:
+        slow = [await stack.enter_async_context(not_reading(service)) for _ in range(2)]
+        quick = [await stack.enter_async_context(service.websocket({"indices": "*"})) for _ in range(3)]
+        await until(lambda: all(subscriber.topic is None for _, subscriber in slow))
+        for seconds in range(15, 165, 15):
+            await service.advance_to(at(seconds))
+        for socket, subscriber in slow:
+            assert subscriber.unread_bytes
+            socket.transport.resume_reading()
+            assert (await receive(socket))["type"] == "subscribed"
+        for socket in (*quick, *(socket for socket, _ in slow)):
+            times = [level["time"] for level in levels(await so_far(socket))[60:]]
+            assert times == [at(seconds) for seconds in range(15, 165, 15) for _ in range(60)]
+
+
 async def test_a_catch_up_that_is_never_read_is_cut_off(tmp_path, redis_url):
     async with serving(tmp_path, redis_url, MANY, max_buffer_bytes=BUFFER, read_timeout=0.1) as service:
         await service.advance_to(at(300))
