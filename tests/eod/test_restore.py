@@ -127,7 +127,9 @@ async def test_a_restatement_that_a_restore_lost_is_asked_for_again(book, redis_
     restore(book)
     edit(book / "closes.csv", "03,103", f"03,{price}")
     async with running(book, redis_url, "2026-03-03T23:00:00Z") as service:
-        assert "restore lost a restatement of 2026-03-03" in str(await alerts(service, "book_differs"))
+        differs = str(await alerts(service, "book_differs"))
+        assert "restore lost a restatement of 2026-03-03" in differs
+        assert "push again what was pushed for 2026-03-03; see `indexbeat restate" in differs
         await follow(service, "book_differs")
         assert ((await revisions(service))[1:], await alerts(service, "book_differs")) == (expected, [])
         explained = await run(service, "explain", book, "TWO", "--at", "2026-03-03", "--format", "csv")

@@ -51,6 +51,7 @@ def _mend(month, texts):
 def _push_again(month, alerts, tried):
     """The service may have lost what was pushed."""
     texts = [_text(alert) for alert in alerts if alert.kind in _ABOUT_A_DAYS_INPUTS]
+    texts += [alert.message.partition("push again")[2] for alert in alerts if "push again" in alert.message]
     days = {re.search(r"\d{4}-\d\d-\d\d", text)[0] for text in texts} & month.desk.pushed_days - tried
     for day in sorted(days):
         month.note(f"pushed {day} again")

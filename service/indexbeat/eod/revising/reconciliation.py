@@ -59,6 +59,8 @@ class Discrepancy:
         aspect, key = self.part
         cause = _CAUSES[Aspect(aspect)].format(key)
         advice = f"see {command('restate', '--from', self.day, '--dry-run', book)}, then run it with --reason"
+        if aspect == Aspect.RESTORE:  # or the restatement would be from fewer inputs than the close had
+            advice = f"push again what was pushed for {key}; {advice}"
         return Alert("book_differs", str(self.day), f"after a change in {cause}, {self.effect}: {advice}")
 
 
