@@ -35,6 +35,7 @@ def midnight(day: date) -> int:
     return (day - _EPOCH.date()).days * DAY
 
 
+@lru_cache(maxsize=4096)  # a catalogue's families have few sets of hours
 def local_instant(day: date, clock_time: time, zone: str) -> int:
     return instant(datetime.combine(day, clock_time, ZoneInfo(zone)))
 

@@ -36,7 +36,9 @@ class NumberedSymbols(Sequence[str]):
         return place_among(self, str(name)) is not None
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, tuple | NumberedSymbols) and (other is self or tuple(self) == tuple(other))
+        if other is self or not isinstance(other, tuple | NumberedSymbols):
+            return other is self
+        return self[:1] == other[:1] and tuple(self) == tuple(other)  # most that differ do so at once
 
     def __hash__(self) -> int:
         return hash(tuple(self))

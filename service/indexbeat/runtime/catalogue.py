@@ -1,7 +1,7 @@
 """The book as the closer has published it, kept current."""
 
 import asyncio
-from collections.abc import Collection, Mapping
+from collections.abc import AsyncIterator, Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -101,8 +101,13 @@ async def fetch(reference_store: ReferenceStore, names: list[str], blobs: BlobRe
         blobs.add(name, body)
 
 
-async def read_rows(reference_store: ReferenceStore, document: str) -> list[Any]:
+async def read_parts(reference_store: ReferenceStore, document: str) -> AsyncIterator[list[Any]]:
     blobs = BlobReader()
     await fetch(reference_store, [document], blobs)
-    await fetch(reference_store, blobs[document], blobs)
-    return [row for part in blobs[document] for row in blobs[part]]
+    for name in blobs[document]:
+        await fetch(reference_store, [name], part := BlobReader())
+        yield part[name]
+
+
+async def read_rows(reference_store: ReferenceStore, document: str) -> list[Any]:
+    return [row async for part in read_parts(reference_store, document) for row in part]

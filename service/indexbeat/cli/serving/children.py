@@ -43,7 +43,8 @@ async def watch_over(
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             limit=_LONGEST_LINE,
-            start_new_session=True,
+            # Ctrl-C is for us. In a session of its own, Linux might ignore the closer's low priority.
+            preexec_fn=os.setpgrp,
         )
         assert child.stdin and child.stdout
         cause = None

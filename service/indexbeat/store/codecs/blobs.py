@@ -139,7 +139,8 @@ class BlobReader:
         self._values.update(values)
 
     def keep_only(self, names: Iterable[str]) -> None:
-        self._values = {name: self._values[name] for name in names if name in self._values}
+        kept = set(names)
+        self._values = {name: value for name, value in self._values.items() if name in kept}
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
