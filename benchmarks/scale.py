@@ -33,7 +33,6 @@ from indexbeat.model.times import DAY, MINUTE, ONE_DAY, SECOND, midnight, parse_
 _MIDNIGHT_NS = midnight(START + 2 * ONE_DAY)
 _TIME = re.compile(rb'"time":"([^"]+)"')
 _LONGEST_START_S = 600
-_LEAD_S = 300  # before midnight, in which the closer reads the book and makes the next day's baskets
 _PARTS = ("embedded", "tenth", "postgres", "cluster")
 
 
@@ -138,7 +137,8 @@ def measure(folder: Path, book: Path, load: Load, duration_s: int, flags: Sequen
 
     with running(command, folder / "log", clock.environment):
         start_s = seconds_to_a_new_level()
-    clock.step(_MIDNIGHT_NS - max(_LEAD_S, duration_s // 2) * SECOND - clock.now_ns())
+    lead_s = 80 + load.families // 45  # for the closer to read the book, and make the next day's baskets
+    clock.step(_MIDNIGHT_NS - max(lead_s, duration_s // 2) * SECOND - clock.now_ns())
     with running(command, folder / "log", clock.environment) as service:
         restart_s = seconds_to_a_new_level()
         threading.Thread(
