@@ -23,7 +23,7 @@ from indexbeat_publishers.web.schemas import TEXT, Schema, listing, nullable, re
 
 MAX_REASON_LENGTH = 1000
 MOST_REFUSALS_LISTED = 1000
-PRICE_RULE = "must be a number from 0.000001 to 1e12"
+PRICE_RULE = "must be a number from 0.000001 to below 1e12"
 _PATIENCE_S = 5
 _FREED_AT_ONCE = 1000
 _MOST_DIGITS = 26

@@ -32,7 +32,11 @@ def parsing(body: bytes) -> Steps[Any]:
         return json.loads(body, parse_float=Decimal, parse_constant=Decimal)
     decoder, pieces = codecs.getincrementaldecoder(json.detect_encoding(body))("surrogatepass"), []
     for at in range(0, len(body), WINDOW):
-        pieces.append(decoder.decode(body[at : at + WINDOW], at + WINDOW >= len(body)))
+        try:
+            pieces.append(decoder.decode(body[at : at + WINDOW], at + WINDOW >= len(body)))
+        except UnicodeDecodeError as error:  # which counts from the bytes that were left over
+            place = min(at + WINDOW, len(body)) - len(error.object) + error.start
+            raise ValueError(f"byte {place} is not {error.encoding}: {error.reason}") from None
         yield
     return (yield from _JsonReader("".join(pieces)).document())
 

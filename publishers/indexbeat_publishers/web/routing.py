@@ -127,14 +127,18 @@ async def read_body(request: web.Request) -> bytes:
         raise Problem(408, f"the body did not arrive within {BODY_TIMEOUT_S} s") from None
     except web.HTTPRequestEntityTooLarge:
         raise Problem(413, f"the body is larger than the limit of {limit} bytes: send it in parts") from None
-    except (ValueError, web.RequestPayloadError) as error:
-        raise Problem(400, f"the body is not JSON: {error}") from None
+    except ConnectionError:
+        raise Problem(400, "the connection broke before the body had arrived") from None
+    except (ValueError, web.RequestPayloadError):
+        raise Problem(400, "the body is not JSON: it is not as its Content-Encoding or chunks say") from None
 
 
 async def parsed_json(body: bytes) -> Any:
     try:
         return await sliced(parsing(body))
-    except (ValueError, ArithmeticError, RecursionError) as error:
+    except ArithmeticError:
+        raise Problem(400, "the body has a number whose exponent is too large to read") from None
+    except (ValueError, RecursionError) as error:
         raise Problem(400, f"the body is not JSON: {error}") from None
 
 

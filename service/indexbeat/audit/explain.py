@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from fractions import Fraction
+from itertools import count
 from typing import Any
 
 from indexbeat.audit.overrides import DayOverrides
@@ -208,7 +209,7 @@ def _details(
         "value": short_text(value, _DECIMALS),
         "divisor": fixed_text(basket.divisor, family.rounding.divisor),
         **own.facts,
-        "unrounded": short_text(inputs.exact(), _DECIMALS),
+        "unrounded": _unrounded(inputs.exact(), family.rounding.level),
         "recomputed": inputs.text(),
         "members": [
             {
@@ -239,3 +240,9 @@ def _underlying_formula(inputs: LevelInputs) -> str:
             valuation = replace(inputs.valuation(), index=index)
             return f", where U = {kind_of(inputs.family, index).explain(valuation).formula}"
     return ""
+
+
+def _unrounded(level: Fraction, decimals: int) -> str:
+    """With digits enough to show which way it rounds."""
+    texts = (short_text(level, shown) for shown in count(max(_DECIMALS, decimals + 6), 6))
+    return next(text for text in texts if fixed_text(Fraction(text), decimals) == fixed_text(level, decimals))

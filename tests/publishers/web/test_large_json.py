@@ -86,3 +86,5 @@ def test_an_error_has_its_place_in_the_whole_body():
     body = b"[" + b'{"a":1},\n' * 5000 + b'{"a":"\t"}]'
     with pytest.raises(ValueError, match="Invalid control character at: line 5001 column 7"):
         at_once(parsing(body))
+    with pytest.raises(ValueError, match="byte 40002 is not utf-8"):
+        at_once(parsing(b'["' + "é".encode() * 20_000 + b'\xff"]'))

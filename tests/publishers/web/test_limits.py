@@ -5,6 +5,7 @@ from contextlib import AsyncExitStack, suppress
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from indexbeat.runtime.http import Problem
 from indexbeat_publishers.web.allowance import Allowance
 from tests.support.service import receive, until
 from tests.support.streams import (
@@ -194,3 +195,15 @@ async def test_a_request_that_never_ends_is_not_waited_for(tmp_path, redis_url, 
         writer.write(sent)
         assert await reader.read(12) == answer
         writer.close()
+
+
+async def test_an_upload_that_breaks_off_is_no_fault_of_ours(tmp_path, redis_url, caplog, monkeypatch):
+    answers, make = [], Problem.__init__
+    monkeypatch.setattr(Problem, "__init__", lambda self, *words: answers.append(words) or make(self, *words))
+    async with serving(tmp_path, redis_url) as service:
+        _, writer = await asyncio.open_connection("127.0.0.1", int(service.url.rpartition(":")[2]))
+        writer.write(b"POST /v1/ticks HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n[")
+        await service.level()
+        writer.close()
+        await until(lambda: answers or caplog.records)
+    assert (answers, caplog.records) == ([(400, "the connection broke before the body had arrived")], [])

@@ -83,7 +83,7 @@ class Refusals:
                 return f"{symbol} is a pair, which has spot ticks only"
             case RefusalReason.BAD_PRICE:
                 price = str(raw.prices[at])[:40]
-                return f"{symbol}: the price {price!r} is not a number from 0.000001 to 1e12"
+                return f"{symbol}: the price {price!r} is not a number from 0.000001 to below 1e12"
             case RefusalReason.FUTURE:
                 return f"{symbol}: the time {self._time(at)} is in the future"
             case RefusalReason.OUTSIDE_SESSION:
