@@ -39,6 +39,20 @@ async def test_a_close_that_the_trades_do_not_bear_out_is_held_until_it_is_mende
         assert (await close_of(service, 3), await service.alerts()) == ("201.20", [])
 
 
+@pytest.mark.parametrize(
+    ("action", "close", "cause"),
+    [
+        ("2026-03-03,A,dividend,80,", 99, "A at 99 does not show the dividend of A ex 2026-03-03"),
+        ("2026-03-04,A,split,,2", 51, "is the split of A ex 2026-03-04 (ratio 2) dated right?"),
+    ],
+)
+async def test_a_doubt_names_the_action_that_may_be_its_cause(serving, tmp_path, action, close, cause):
+    async with serving(actions=f"ex_date,instrument,type,amount,ratio\n{action}") as service:
+        append(tmp_path / "closes.csv", f"2026-03-03,{close},50")
+        await past_the_close(service, 3)
+        assert cause in str(await alerts(service, "close_held"))
+
+
 async def test_a_pushed_close_is_checked_too_and_an_operator_can_vouch_for_that_price_alone(
     serving, tmp_path
 ):
@@ -405,3 +419,26 @@ async def test_a_ratio_that_is_the_wrong_way_round(serving, tmp_path, terms, row
         assert [(one.kind, said in one.message) for one in await service.alerts()] == [(kind, True)] * bool(
             kind
         )
+
+
+async def test_a_doubtful_close_of_the_familys_holiday_is_alerted_before_the_next_open(serving, tmp_path):
+    london = "id,currency,exchange\nA,USD,XLON\nB,USD,XNYS"
+    async with serving(instruments=london, sessions="exchange,date\nXNYS,2026-03-03") as service:
+        append(tmp_path / "closes.csv", "2026-03-03,10100,")
+        await past_the_close(service, 3)
+        [message] = await alerts(service, "close_doubted")
+        assert "go on from its prices, though A at 10100 looks like a change of unit" in message
+        edit(tmp_path / "closes.csv", "10100", "101")
+        assert await service.alerts() == []
+
+
+def test_explain_shows_which_way_a_near_tie_rounds(tmp_path):
+    terms = HOURLY.replace("start_divisor = 10", "start_divisor = 1\nrounding = { shares = 18 }")
+    held = "family,date,instrument,shares\ntwo,2026-03-02,A,4999.999999999999999999"
+    write_book(tmp_path, {"two": terms}, compositions=held, closes="date,A\n2026-03-02,0.000001")
+    succeeds("close", tmp_path, "--date", "2026-03-02")
+    shown = succeeds("explain", tmp_path, "TWO", "--at", "2026-03-02").out.split()
+    assert (shown[shown.index("unrounded") + 1], shown[shown.index("level") + 1]) == (
+        "0.004999999999999999999999",
+        "0.00",
+    )

@@ -124,6 +124,28 @@ async def test_a_restatement_checks_its_new_prices(book, redis_url):
         assert await close_of(service, 3) == "10500.00"
 
 
+@pytest.mark.parametrize(
+    ("action", "level"),
+    [("2026-03-03,A,split,,2", "308.00"), ("2026-03-03,A,special_dividend,60,", "291.43")],
+)
+async def test_a_restatement_checks_its_new_actions(book, redis_url, action, level):
+    async with running(book, redis_url, MONDAY_NIGHT) as service:
+        await close_tuesday(service, book)
+        append(book / "actions.csv", action)
+        [differs] = await alerts(service, "book_differs")
+        assert (
+            f"another basket on 2026-03-03, and TWO would have closed 2026-03-03 at {level}, not 204.00"
+            in differs
+        )
+        kept = await run(service, "restate", book, "--from", "2026-03-03", "--keep", "--reason", "too late")
+        assert "an earlier day differs" in kept.err
+        restate = ("restate", book, "--from", "2026-03-02", "--reason", "a late action")
+        assert "A at 104 does not show the" in (await run(service, *restate)).err
+        assert await close_of(service, 3) == "204.00"
+        assert (await run(service, *restate, "--accept")).code == 0
+        assert await close_of(service, 3) == level
+
+
 async def test_a_renamed_family_goes_on_and_publishes_nothing_again(book, redis_url):
     async with running(book, redis_url, MONDAY_NIGHT) as service:
         await close_tuesday(service, book)

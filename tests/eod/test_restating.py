@@ -92,7 +92,8 @@ def test_an_edit_is_noticed_and_restating_gives_the_digits_of_history(book, name
         (day, index, before[day, index], level)
         for (day, index), level in history(book).items() - before.items()
     }
-    assert set(rows(restate(book, day).out)) == differences
+    vouched = ["--accept"] if name == "action removed" else []  # the closes still show that split
+    assert set(rows(restate(book, day, *vouched).out)) == differences
     assert (closes(book), discrepancies(book)) == (history(book), [])
     append(book / "closes.csv", "2026-04-07,52,50,21,405,111")
     close_through(book, "2026-04-07T23:00:00Z")

@@ -129,7 +129,7 @@ async def test_a_restatement_that_a_restore_lost_is_asked_for_again(book, redis_
     async with running(book, redis_url, "2026-03-03T23:00:00Z") as service:
         differs = str(await alerts(service, "book_differs"))
         assert "restore lost a restatement of 2026-03-03" in differs
-        assert "push again what was pushed for 2026-03-03; see `indexbeat restate" in differs
+        assert "push again any prices that were pushed for 2026-03-03; see `indexbeat restate" in differs
         await follow(service, "book_differs")
         assert ((await revisions(service))[1:], await alerts(service, "book_differs")) == (expected, [])
         explained = await run(service, "explain", book, "TWO", "--at", "2026-03-03", "--format", "csv")

@@ -30,7 +30,9 @@ def command(
     state: State = None,
     redis: RedisUrl = None,
     ledger: LedgerUrl = None,
-    accept: Annotated[bool, typer.Option("--accept", help="Use new prices that look wrong.")] = False,
+    accept: Annotated[
+        bool, typer.Option("--accept", help="Use new prices or actions that look wrong.")
+    ] = False,
     drop_closes: Annotated[
         bool, typer.Option("--drop-closes", help="Carry prices where the book has lost a recorded close.")
     ] = False,
@@ -50,8 +52,11 @@ def command(
         if not dry_run:
             recover(deployment, eod)
         if keep:
-            kept = Reconciliation(eod).keep_published(first, time.time_ns(), actor(), reason)
+            kept = (reconciliation := Reconciliation(eod)).keep_published(
+                first, time.time_ns(), actor(), reason
+            )
             print_csv(("date", "kept"), ((discrepancy.day, discrepancy.effect) for discrepancy in kept))
+            warn(_earlier(reconciliation, first, book))
             return
 
         def restate() -> Restatement:
@@ -68,8 +73,7 @@ def command(
 
         done, reconciliation = until_first(eod, restate), Reconciliation(eod)
         reconciliation.check(time.time_ns(), record=bool(done.revised) and not dry_run)
-        earlier = (one for one in reconciliation.discrepancies if one.day < first)
-        done.warnings += [f"an earlier day differs: {one.alert(book).message}" for one in earlier]
+        done.warnings += _earlier(reconciliation, first, book)
     print_csv(
         ("date", "index", "published", "restated"),
         ((one.day, one.index, one.before, one.after) for one in done.differences),
@@ -78,6 +82,11 @@ def command(
     counts = f"{counted(len(done.differences), 'close')}, in {len(done.revised)} of the families"
     outcome = f"would restate {counts}" if dry_run else f"restated {counts}"
     typer.echo(outcome if done.revised else "nothing differs, so nothing was restated", err=True)
+
+
+def _earlier(reconciliation: Reconciliation, first: date, book: Path) -> list[str]:
+    earlier = (one for one in reconciliation.discrepancies if one.day < first)
+    return [f"an earlier day differs: {one.alert(book).message}" for one in earlier]
 
 
 def _objections(restatement: Restatement, book: Path, accept: bool, drop_closes: bool) -> list[str]:

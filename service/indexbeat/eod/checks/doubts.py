@@ -78,6 +78,8 @@ class InputCheck:
         ):
             if not (first := doubts.get(doubt.symbol)) or doubt.grave > first.grave:
                 doubts[doubt.symbol] = doubt
+            elif first.expected and doubt.symbol not in evidence.trades:  # the action made it look wrong
+                doubts[doubt.symbol] = replace(first, cause=doubt.cause)
         return doubts
 
     def _closes(self, market: Market, day: date, evidence: Evidence) -> Iterator[Doubt]:
@@ -111,6 +113,7 @@ class InputCheck:
                 cause = _against(
                     mistake, price / reference, f"its adjusted previous close, {price_text(reference)}"
                 )
+                cause += _misdated_split(self._book, name, day) if mistake is Cause.SPLIT else ""
             yield Doubt(name, day, price_text(price), cause, abs(reference / price - 1), reference, grave)
 
     def _held_prices(self, market: Market, day: date, evidence: Evidence) -> Iterator[Doubt]:
@@ -240,6 +243,13 @@ def _rate(quotes: FxRates, pair: str) -> Fraction | None:
 def _splits(book: Book, day: date) -> dict[str, float]:
     actions = book.actions_between(day - ONE_DAY, day)
     return {action.instrument: float(action.share_factor) for action in actions if action.type in SPLITS}
+
+
+def _misdated_split(book: Book, name: str, day: date) -> str:
+    for action in book.actions_between(day - RECENT_DAYS * ONE_DAY, day + RECENT_DAYS * ONE_DAY):
+        if action.instrument == name and action.type in SPLITS and action.ex_date != day:
+            return f"; is the {action} dated right?"
+    return ""
 
 
 def _factor(one: Fraction | int, other: Fraction | int) -> float:

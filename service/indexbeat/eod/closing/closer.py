@@ -10,6 +10,7 @@ from datetime import date
 
 from indexbeat.eod.alerts import EodAlerts
 from indexbeat.eod.checks.gaps import OvernightGaps
+from indexbeat.eod.checks.holidays import carried_doubts
 from indexbeat.eod.closing.book_watch import BookWatch
 from indexbeat.eod.closing.inputs import SETTLE_NS
 from indexbeat.eod.closing.job import ClosingJob
@@ -193,6 +194,7 @@ class Closer:
         alerts = [
             *self.job.alerts(),
             *self._provisional.alerts(),
+            *carried_doubts(eod, self.job.check),
             *(discrepancy.alert(eod.book.path) for discrepancy in self._reconciliation.discrepancies),
             *self._alerts.alerts(now_ns),
         ]

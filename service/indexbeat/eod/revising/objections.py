@@ -14,19 +14,27 @@ from indexbeat.store.ledger.records import SHUT
 def new_doubts(
     check: CloseCheck, timeline: Timeline, closed: ClosedDay, before: PublishedDay | None
 ) -> Assessment:
-    """The closer's verdict, but for inputs that the day was published with."""
+    """The closer's verdict, but for inputs that the day was published with.
+
+    An edited action leaves the close as it was, and changes the price carried into the day, or the members.
+    """
+    day, family = closed.opening.day, closed.family
+    carried = timeline.market_of(family).opening(day)
+    eve = timeline.book.calendars[family.calendar].before(day)
 
     def is_new(symbol: str) -> bool:
-        used, marks = before.closing.inputs if before else None, closed.marks
-        return not used or (used.prices.get(symbol), used.quotes.get(symbol)) != (
+        if not before or before.opening.opening.members() != closed.opening.members():
+            return True
+        used, marks = before.closing.inputs, closed.marks
+        was_carried = before.opening.carried.prices.get(symbol)
+        return (used.prices.get(symbol), used.quotes.get(symbol), was_carried) != (
             marks.prices.get(symbol),
             marks.quotes.get(symbol),
+            was_carried and carried.prices.get(symbol),
         )
 
     stakes = [
-        one
-        for one in check.stakes(timeline, closed)
-        if one.doubt.day == closed.opening.day and is_new(one.doubt.symbol)
+        one for one in check.stakes(timeline, closed) if eve < one.doubt.day and is_new(one.doubt.symbol)
     ]
     return check.assess(closed, stakes)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from indexbeat.book.calendars.sessions import spliced_parts
 from indexbeat.book.schedule.dates import rebalance_days, schedules_between
-from indexbeat.eod.close_day import PricesAsUsed, close_day
+from indexbeat.eod.close_day import ClosedDay, PricesAsUsed, close_day
 from indexbeat.eod.published import PublishedDay, moved_members, published
 from indexbeat.eod.revising.fingerprints import Aspect, Fingerprints, changes, fingerprints
 from indexbeat.eod.revising.frozen import changed_status
@@ -60,7 +60,7 @@ class Discrepancy:
         cause = _CAUSES[Aspect(aspect)].format(key)
         advice = f"see {command('restate', '--from', self.day, '--dry-run', book)}, then run it with --reason"
         if aspect == Aspect.RESTORE:  # or the restatement would be from fewer inputs than the close had
-            advice = f"push again what was pushed for {key}; {advice}"
+            advice = f"push again any prices that were pushed for {key}; {advice}"
         return Alert("book_differs", str(self.day), f"after a change in {cause}, {self.effect}: {advice}")
 
 
@@ -182,16 +182,19 @@ class Reconciliation:
             now = close_day(timeline, family, None if day == family.start_date else opening)
             if now.start and _differ(now.opening, opening):
                 return f"{family.id} would have started with another basket"
-            for index, level in now.levels.items():
-                if level != closed.levels.get(index, level):
-                    return f"{index} would have closed {day} at {level}, not {closed.levels[index]}"
+            if effect := _other_level(now, closed):
+                return effect
             if members := changed_status(closed.closing.inputs, now.marks, opening.members()):
                 return f"{some(members)} would have had another status on {day}, as removed or insolvent"
             rolled = following.opening.opening if following else None
             if not following and now.rebalanced:  # an open day follows the book, but not in these prices
                 rolled = closed.rolled_again(timeline, family, self._as_used).next_day().opening
             if rolled and _differ(now.next_day().opening, rolled):
-                return f"{family.id} would have had another basket on {rolled.day}"
+                effect = f"{family.id} would have had another basket on {rolled.day}"
+                then = following and _other_level(
+                    close_day(timeline, family, now.next_day().opening), following
+                )
+                return f"{effect}, and {then}" if then else effect
         except CalculationError as error:
             return f"{family.id} could not be calculated on {day} ({error})"
         if not following and calendar.after(day) <= (eod.official[family.id].rolled_from or day):
@@ -305,6 +308,13 @@ class Reconciliation:
         first, last = (min(near), day - ONE_DAY) if before else (day, max(near))
         near |= {family.start_date for family in book.families.values() if first <= family.start_date <= last}
         return sorted(near.intersection(closed))
+
+
+def _other_level(now: ClosedDay, closed: PublishedDay) -> str | None:
+    for index, level in now.levels.items():
+        if level != closed.levels.get(index, level):
+            return f"{index} would have closed {now.opening.day} at {level}, not {closed.levels[index]}"
+    return None
 
 
 def _differ(now: Opening, stored: Opening) -> bool:
