@@ -34,9 +34,11 @@ class Running:
     async def advance_to(self, time):
         """On return every level and close due by then is committed, and has reached the publishers."""
         advancing = asyncio.ensure_future(self._advance(parse_time(time) if isinstance(time, str) else time))
-        await asyncio.wait([advancing, self._task], return_when=asyncio.FIRST_COMPLETED)
-        if self._task.done():
+        try:
+            await asyncio.wait([advancing, self._task], return_when=asyncio.FIRST_COMPLETED)
+        finally:
             advancing.cancel()
+        if self._task.done():
             self._task.result()
         advancing.result()
 
