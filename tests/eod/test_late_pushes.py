@@ -33,6 +33,23 @@ async def test_a_restore_that_loses_the_pushes_behind_a_restatement_is_alerted(t
         assert "the inputs of that revision are lost" in (await alerts(service, "close_doubted"))[0]
 
 
+async def test_a_restore_asks_for_a_correction_that_was_pushed_and_not_yet_restated(tmp_path, redis_url):
+    book = write_book(tmp_path / "book", {"two": HOURLY})
+    async with running(book, redis_url, "2026-03-03T20:00:00Z") as service:
+        await trade(service, 3, A=104, B=50)
+        await past_the_close(service, 3)
+        back_up(book)
+        await service.post("/v1/closes", pushed(A=105, B=50.5))
+        assert await alerts(service, "book_differs")
+    restore(book)
+    async with running(book, redis_url, "2026-03-03T23:00:00Z") as service:
+        [alert] = await alerts(service, "close_doubted")
+        assert "repeat every push of closes, fixings or rates made since 2026-03-03T2" in alert
+        await service.post("/v1/closes", pushed(A=105, B=50.5))
+        await follow(service, "book_differs")
+        assert await close_of(service, 3) == "206.00"
+
+
 async def test_a_restore_does_not_bring_a_withdrawn_close_back(tmp_path, redis_url):
     book = write_book(tmp_path / "book", {"two": HOURLY})
     async with running(book, redis_url, "2026-03-03T20:59:00Z") as service:

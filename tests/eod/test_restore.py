@@ -59,7 +59,8 @@ async def revisions(service):
 
 async def test_after_a_restore_the_same_inputs_keep_the_published_revision(restored, book):
     await restored.post("/v1/closes", pushed(A=105, B=50.5))
-    assert (await revisions(restored), await restored.alerts()) == ([(1, "206.00")], [])
+    assert await revisions(restored) == [(1, "206.00")]
+    assert [(one.kind, one.subject) for one in await restored.alerts()] == [("close_doubted", "ledger")]
     assert (await run(restored, "explain", book, "TWO", "--at", "2026-03-03")).code == 0
     assert (await run(restored, "verify", book, "--closes-only")).out.startswith("verified 2 closes")
 

@@ -3,6 +3,7 @@
 import re
 import shlex
 
+from indexbeat.model.times import parse_time
 from tests.month.witness import ASTRAY
 
 _MOST_ROUNDS = 60
@@ -50,14 +51,21 @@ def _mend(month, texts):
 
 def _push_again(month, alerts, tried):
     """The service may have lost what was pushed."""
-    texts = [_text(alert) for alert in alerts if alert.kind in _ABOUT_A_DAYS_INPUTS]
+    texts = [
+        _text(alert) for alert in alerts if alert.kind in _ABOUT_A_DAYS_INPUTS and alert.subject != "ledger"
+    ]
     texts += [alert.message.partition("push again")[2] for alert in alerts if "push again" in alert.message]
     days = {re.search(r"\d{4}-\d\d-\d\d", text)[0] for text in texts} & month.desk.pushed_days - tried
     for day in sorted(days):
         month.note(f"pushed {day} again")
         month.desk.forget_pushes(day)
     tried |= days
-    return bool(days)
+    restores = {one.message for one in alerts if "repeat every push" in one.message} - tried
+    for message in restores:
+        month.note("repeated the pushes since the backup")
+        month.desk.forget_pushes_since(parse_time(message.split()[-1]))
+    tried |= restores
+    return bool(days or restores)
 
 
 async def _run(month, alerts, tried):

@@ -29,7 +29,7 @@ class Desk:
         self._clean, self._plant, self._note = clean, plant, note
         self.mistakes = mistakes  # a mended one stays until its alerts have been followed to the end
         self.known_through, self.pushed_days, self.new_names = DAYS[0], set(), {}
-        self._sent = {}
+        self._sent, self._sent_ns = {}, {}
 
     def unmended(self):
         return [one for one in self.mistakes if not one.is_mended]
@@ -40,6 +40,9 @@ class Desk:
 
     def forget_pushes(self, day):
         self._sent = {key: row for key, row in self._sent.items() if row["date"] != day}
+
+    def forget_pushes_since(self, time_ns):
+        self._sent = {key: row for key, row in self._sent.items() if self._sent_ns[key] < time_ns}
 
     async def deliver(self):
         """Writes the book, and pushes what is new. Pushes wait while the service is down."""
@@ -55,6 +58,7 @@ class Desk:
                 async with self._plant.service.http.post(f"/v1/{table}", json=new) as response:
                     answer = await response.json()
                 assert "refused" in answer, answer
+                self._sent_ns |= {key: self._plant.now_ns for key, row in keyed.items() if row in new}
                 if answer["refused"]:
                     self._note(f"  refused: {answer['refused']}")
                 # A right price that was refused, as for want of its split, is tried again.

@@ -46,7 +46,7 @@ class EodAlerts:
         """The closer raises these before the closes go out. Each stays open for a day."""
         latest = [one.id for one in self._eod.ledger.events(_OF_CLOSES, newest=1)]
         if latest != self._latest:
-            self._of_closes = [*self._fallbacks(), *self._doubted(now_ns), *self._lost_restatements()]
+            self._of_closes = [*self._fallbacks(), *self._doubted(now_ns), *self._lost_by_a_restore()]
             self._latest = latest
         return [alert for raised_ns, alert in self._of_closes if now_ns - raised_ns < DAY]
 
@@ -66,15 +66,19 @@ class EodAlerts:
             )
         ]
 
-    def _lost_restatements(self) -> list[_TimedAlert]:
+    def _lost_by_a_restore(self) -> Iterator[_TimedAlert]:
         """What we serve, or what we go on from, may be older than what clients hold."""
         losses = {"gone": "that revision is lost", "without_inputs": "the inputs of that revision are lost"}
-        return [
-            (stored.run.time_ns, Alert("close_doubted", day, f"it was restated after the backup, and {loss}"))
-            for stored in self._eod.ledger.events([RECOVERED], newest=1)
-            for key, loss in losses.items()
-            for day in stored.event.detail.get(key, ())[-MOST_CLOSE_ALERTS:]
-        ]
+        for stored in self._eod.ledger.events([RECOVERED], newest=1):
+            detail, raised_ns = stored.event.detail, stored.run.time_ns
+            for key, loss in losses.items():
+                message = f"it was restated after the backup, and {loss}"
+                for day in detail.get(key, ())[-MOST_CLOSE_ALERTS:]:
+                    yield raised_ns, Alert("close_doubted", day, message)
+            # Only the ledger had them, and a correction that no close rested on yet leaves no other trace.
+            since = time_text(detail["since_ns"], 0)
+            message = f"it was restored: repeat every push of closes, fixings or rates made since {since}"
+            yield raised_ns, Alert("close_doubted", "ledger", message)
 
     def _fallbacks(self) -> list[_TimedAlert]:
         events = self._eod.ledger.events(["fallback"], newest=MOST_CLOSE_ALERTS)
