@@ -9,6 +9,8 @@ import pytest
 from sqlalchemy import func, select
 
 from benchmarks.processes import INDEXBEAT
+from indexbeat.model.times import parse_time
+from indexbeat.runtime.clock import WallClock
 from indexbeat.store.ledger import tables
 from tests.support.books import append, history, write_book
 from tests.support.closing import (
@@ -111,7 +113,9 @@ def test_closing_the_known_books_gives_the_digits_of_history(tmp_path, case):
     assert closes(book, state=tmp_path) == expected
 
 
-def test_running_it_again_changes_nothing_and_an_edit_brings_a_warning(tmp_path):
+def test_running_it_again_changes_nothing_and_an_edit_brings_a_warning(tmp_path, monkeypatch):
+    night = WallClock(lambda: parse_time("2026-04-08T03:00:00Z"), lambda: 0)
+    monkeypatch.setattr("indexbeat.cli.commands.close.WallClock", lambda: night)
     book = write_world(tmp_path)
     assert len(rows(succeeds("close", book).out)) == 30
     run = last_run(book)

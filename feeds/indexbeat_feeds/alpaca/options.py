@@ -11,9 +11,9 @@ class AlpacaOptions(StreamOptions):
     halts: bool = True
     secret_env: str | None = None
     secret_file: Path | None = None
-    delay: Delay | None = None  # by default its plan's
+    delay: Delay = 0  # its plan's
 
     @property
     def delay_s(self) -> int:
         is_delayed = self.source == "delayed_sip" or "/delayed_sip" in (self.url or "")
-        return USUAL_DELAY_S * is_delayed if self.delay is None else self.delay
+        return self.delay or USUAL_DELAY_S * is_delayed

@@ -13,12 +13,12 @@ class MassiveOptions(StreamOptions):
     pair_separator: Literal["/", "-"] = "/"
     channel: Literal["trades", "seconds", "minutes"] = "trades"  # the last two are aggregates
     delayed: bool = False
-    delay: Delay | None = None  # by default its plan's
+    delay: Delay = 0  # its plan's
 
     @property
     def delay_s(self) -> int:
         is_delayed = self.delayed or "://delayed." in (self.url or "")
-        return USUAL_DELAY_S * is_delayed if self.delay is None else self.delay
+        return self.delay or USUAL_DELAY_S * is_delayed
 
     @model_validator(mode="before")
     @classmethod

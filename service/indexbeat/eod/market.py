@@ -37,12 +37,16 @@ class Market:
         book: Book,
         observed: Mapping[date, DayPrices] | None = None,
         readmissions: Readmissions | None = None,
+        layout: PriceLayout | None = None,
     ) -> None:
+        """`layout` is that of another market with the same listings."""
         self.book, self._readmissions = book, readmissions or {}
         self._views: dict[object, Market] = {}
         self._family_views: dict[object, Market] = {}
         self._observed = {} if observed is None else observed
-        self.layout = PriceLayout({name: listing.currency for name, listing in book.listings.items()})
+        self.layout = layout or PriceLayout(
+            {name: listing.currency for name, listing in book.listings.items()}
+        )
         self._days: OrderedDict[date, tuple[MarketSnapshot, MarketSnapshot]] = OrderedDict()
         self._capacity = min(max(_CACHED_PRICES // len(book.listings), _CACHED_DAYS.start), _CACHED_DAYS.stop)
         self._last_prices: tuple[date, DayPrices] | None = None
@@ -61,8 +65,7 @@ class Market:
             view = family_view(self.book, family, self._insolvencies)
             if view and view.key not in self._views:
                 book = replace(self.book, actions=view.actions(self.book))
-                self._views[view.key] = Market(book, self._observed, view.readmissions)
-                self._views[view.key].layout = self.layout
+                self._views[view.key] = Market(book, self._observed, view.readmissions, self.layout)
             self._family_views[key] = self._views[view.key] if view else self
         return self._family_views[key]
 
@@ -223,6 +226,7 @@ class Branch(Market):
             trunk.book if same else replace(trunk.book, listings=closing.listings),
             trunk._observed,
             trunk._readmissions,
+            trunk.layout if same else None,
         )
         self._trunk, self._closing = trunk, replace(closing, prices=self.layout.row().updated(closing.prices))
 

@@ -15,7 +15,7 @@ from indexbeat.numeric.quotients import Quotients
 from indexbeat.numeric.symbols import Positions, SymbolTable
 
 _NONE = -1
-_KEPT_MEMBERS = 4_000_000
+_KEPT_MEMBERS = 500_000
 _KEPT_SHARES = 64
 _A_LOT = 2**13  # a sum of so many products of 8 bits and 32 stays within 53, so floats make it exactly
 

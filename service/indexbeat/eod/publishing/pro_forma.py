@@ -23,7 +23,7 @@ class _Unchanged(Market):
     """From the open of `day` on, nothing trades: prices move only by corporate actions."""
 
     def __init__(self, market: Market, day: date) -> None:
-        super().__init__(market.book)
+        super().__init__(market.book, layout=market.layout)
         self._market, self._day = market, day
         self._ahead: dict[date, MarketSnapshot] = {}
 

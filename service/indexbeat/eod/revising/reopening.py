@@ -169,12 +169,13 @@ def _notice(head: StoredOpening, stored: StoredOpening) -> Event:
 
 class _Reroller:
     def __init__(self, eod: EodState) -> None:
-        self._eod, self._check = eod, CloseCheck(eod)
+        self._eod, self._check, self._blobs = eod, CloseCheck(eod), BlobReader()
         self._moved: dict[tuple[int, int], tuple[object, SymbolSet]] = {}
 
     def load(self, heads: Iterable[StoredOpening]) -> None:
         keys = [(head.family.id, head.rolled_from) for head in heads if head.rolled_from]
-        self._closed = published(self._eod.ledger, keys, BlobReader())
+        self._blobs.keep_only(())  # its numbering of members stays, or each read would leave one behind
+        self._closed = published(self._eod.ledger, keys, self._blobs)
         self._as_used = PricesAsUsed()
 
     def revision(self, family: Family) -> Revision | None:
