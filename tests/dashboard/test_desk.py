@@ -65,6 +65,12 @@ async def downloaded(page, place):
     return list(csv.DictReader((await (await download.value).path()).read_text("utf-8-sig").splitlines()))
 
 
+async def resize(page, size):
+    """The lists are laid out again in the frame after."""
+    await page.set_viewport_size(size)
+    await page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
 async def fits(page):
     return await page.locator("main").evaluate("main => main.scrollWidth === main.clientWidth")
 
@@ -92,7 +98,8 @@ async def test_levels_line_up_and_every_kind_of_index_adds_up(page, tmp_path, re
           return Math.round(range.getBoundingClientRect().x);
         })"""
         for size in (PHONE, DESKTOP):
-            await page.set_viewport_size(size)
+            await resize(page, size)
+            await expect(rows(page).locator(".level")).to_contain_text(["."] * 3)
             first, *others = await rows(page).locator(".level").evaluate_all(point)
             assert others == [first, first]
         [row] = [row for row in await downloaded(page, page) if row["index"] == "PLAIN"]
@@ -103,7 +110,7 @@ async def test_levels_line_up_and_every_kind_of_index_adds_up(page, tmp_path, re
             (DESKTOP, "HEDGED", "Hedge", "GBP"),
             (PHONE, "DOUBLE", "Strategy", "fee"),
         ):
-            await page.set_viewport_size(size)
+            await resize(page, size)
             await page.goto(f"{service.url}/#/index/{index}")
             await expect(members.locator(".foot .id")).to_have_text([label, "Total"])
             await expect(rows(panel(page, label)).filter(has_text=term)).to_have_count(1)
@@ -124,6 +131,7 @@ async def test_levels_line_up_and_every_kind_of_index_adds_up(page, tmp_path, re
         await expect(rows(members)).to_have_count(1)
         await expect(rows(members)).to_contain_text("override")
         assert (await downloaded(page, members))[0]["name"] == "'=SUM(1,2)"
+        await expect(panel(page, "Closes").get_by_text("No closes yet.")).to_be_hidden()
         assert [row["date"] for row in await downloaded(page, panel(page, "Closes"))] == [
             "2025-12-31",
             "2026-01-02",

@@ -99,9 +99,12 @@ async def test_it_fits_a_phone_and_follows_the_theme(page, tmp_path, redis_url):
         await expect(page.get_by_text("Simulated data")).to_be_in_viewport(ratio=1)
         await expect(rows(page).locator(".number").last).to_be_in_viewport(ratio=1)
         await service.post("/v1/ticks", [{"symbol": "A", "price": 50}])
-        for place, text in (("#/index/TWO", "divisor 10"), ("#/operations", "Override")):
+        for place, last_drawn in (
+            ("#/index/TWO", page.get_by_text("divisor 10")),
+            ("#/operations", page.get_by_role("button", name="Override A", exact=True)),
+        ):
             await page.goto(f"{service.url}/{place}")
-            await expect(page.get_by_text(text)).to_be_visible()
+            await expect(last_drawn).to_be_visible()
             assert await page.locator("main").evaluate("main => main.scrollWidth") == 360
 
         await expect(page.locator("body")).to_have_css("background-color", "rgb(12, 16, 22)")
