@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from benchmarks.report import report
+from indexbeat.cli.serving.process_tuning import tune_process
 from indexbeat.model.basket import Basket
 from indexbeat.numeric.amounts import Amounts
 from indexbeat.numeric.doubles import Doubles
@@ -87,6 +88,7 @@ def _measure(matrix: "csr_array[np.float64]", baskets: list[Basket], decimals: i
 
 
 def main() -> bool:
+    tune_process()  # as in `serve`: glibc's defaults map each temporary array anew
     matrix, names = random_matrix(), np.array([f"S{at}" for at in range(INSTRUMENTS)], object)
     rows = zip(
         matrix.indices.reshape(INDICES, -1), matrix.data.astype(np.int64).reshape(INDICES, -1), strict=True
