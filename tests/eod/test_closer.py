@@ -5,9 +5,10 @@ from datetime import date
 
 import pytest
 
+from indexbeat.store.codecs.blobs import BlobReader
 from indexbeat.store.ledger.ledger import Ledger
 from tests.support.books import FAMILY, append, write_book
-from tests.support.closing import closes, edit, lose_redis, rows, succeeds
+from tests.support.closing import closes, edit, ledger_of, lose_redis, rows, succeeds
 from tests.support.service import receive, running, until
 
 TUESDAY = "2026-03-03T14:30:01Z"
@@ -179,6 +180,21 @@ async def test_a_day_on_a_provisional_basket_closes_on_the_official_one(tmp_path
         "3 closes and 14 intraday"
         in (await asyncio.to_thread(succeeds, "verify", tmp_path, "--redis", redis_url)).out
     )
+
+
+async def test_families_that_open_within_a_minute_get_provisional_baskets_together(tmp_path, redis_url):
+    hours = 'hours = { open = "09:30:40", close = "16:00", zone = "America/New_York" }\n[[index]]'
+    write_book(
+        tmp_path,
+        {**SLOW, "late": SLOW["two"].replace("TWO", "LATE").replace("[[index]]", hours)},
+        compositions="family,date,instrument,shares\ntwo,2026-03-02,A,10\nlate,2026-03-02,B,20",
+    )
+    async with running(tmp_path, redis_url, "2026-03-04T14:28:00Z") as service:
+        await service.advance_to("2026-03-04T14:29:01Z")
+        with ledger_of(tmp_path) as ledger:
+            openings = ledger.latest_openings(0, ledger.last_ids()[1], BlobReader())
+    first, second = (one for one in openings if one.day == date(2026, 3, 4))
+    assert first.carried is second.carried
 
 
 async def test_one_failing_family_holds_up_no_other_and_closes_once_mended(tmp_path, redis_url):

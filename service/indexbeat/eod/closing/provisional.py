@@ -24,7 +24,7 @@ from indexbeat.methodology.day import Roll, stays_as_it_is
 from indexbeat.model.alert import Alert
 from indexbeat.model.family import Family
 from indexbeat.model.opening import Opening
-from indexbeat.model.times import NEVER, ONE_DAY, SECOND, utc_day
+from indexbeat.model.times import MINUTE, NEVER, ONE_DAY, SECOND, utc_day
 from indexbeat.numeric.symbols import SymbolSet
 from indexbeat.store.ledger.records import OpeningCause
 
@@ -80,13 +80,14 @@ class ProvisionalBaskets:
         calendar, current = book.calendars[family.calendar], (date.min, False)
         day = calendar.on_or_after(utc_day(now_ns) - ONE_DAY)
         lead_ns = _LEAD_NS + len(book.families) // _FAMILIES_A_SECOND * SECOND
-        while (grid := book.grid(family, day)).open_ns - lead_ns <= now_ns:
+        # Those that open within one minute are made together: each lot has its own carried prices.
+        while (due_ns := (grid := book.grid(family, day)).open_ns // MINUTE * MINUTE - lead_ns) <= now_ns:
             if now_ns <= grid.close_ns:
                 current = (day, grid.open_ns + SETTLE_NS <= now_ns)
                 if not current[1]:
                     self.next_look_ns = min(self.next_look_ns, grid.open_ns + SETTLE_NS)
             day = calendar.after(day)
-        self.next_look_ns = min(self.next_look_ns, grid.open_ns - lead_ns)
+        self.next_look_ns = min(self.next_look_ns, due_ns)
         return current
 
     def _open(self, day: date, families: set[str], now_ns: int) -> None:
