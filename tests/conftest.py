@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 from benchmarks.servers import redis_server
-from indexbeat.cli.collecting import collect_seldom
+from indexbeat.collecting import collect_seldom
 from indexbeat.runtime.logs import OWN_PACKAGES
 from tests.support.servers import postgres_server
 from tests.support.shared import NO_SHARED_DATA

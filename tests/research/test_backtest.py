@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,3 +120,13 @@ def test_rules_that_have_not_been_run_are_pointed_out(tmp_path):
         assert "old rules" not in str(quiet.warnings)
     with pytest.warns(indexbeat.BookWarning, match="own still has the compositions of its old rules"):
         changed.history()
+
+
+def test_it_leaves_the_garbage_collector_as_the_user_set_it():
+    usual = gc.get_threshold()
+    gc.set_threshold(701, 11, 12)
+    try:
+        book_of(own=family("OWN", CAPPED)).backtest().history()
+        assert gc.get_threshold() == (701, 11, 12)
+    finally:
+        gc.set_threshold(*usual)

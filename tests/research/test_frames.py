@@ -42,6 +42,15 @@ def test_a_frame_of_any_usual_shape_reads_and_saves_alike(parts, tmp_path):
     assert indexbeat.load(book.save(tmp_path)).history().equals(book.history())
 
 
+def test_each_day_of_a_long_frame_with_gaps_keeps_its_own_prices():
+    days = pd.bdate_range(DAYS[0], periods=100)
+    closes = pd.DataFrame({"A": range(100, 200), "B": range(200, 300)}, days, float)
+    closes.iloc[3::7, 0] = closes.iloc[3::5, 1] = None
+    levels = two(closes=closes, instruments=INSTRUMENTS.assign(exchange="weekdays")).history()["TWO"]
+    assert len(levels) > 90
+    assert levels.tolist() == (closes.ffill() @ [1, 2])[levels.index].tolist()
+
+
 def test_floats_give_the_very_prices_that_their_text_does(tmp_path):
     random, ids = np.random.default_rng(1), [f"S{number}" for number in range(300)]
     values = 10.0 ** random.uniform(-5, 8.9, (4, 300))

@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from indexbeat.cli import commands
-from indexbeat.cli.collecting import collect_seldom
+from indexbeat.collecting import collect_seldom
 from indexbeat.errors import IndexbeatError
 
 _FIRST_IN_HELP = ("demo", "init", "check", "serve", "watch", "history", "replay", "close")

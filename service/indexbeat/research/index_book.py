@@ -18,6 +18,7 @@ from indexbeat.book.files import BookFiles
 from indexbeat.book.problems import Problems, did_you_mean
 from indexbeat.book.reader import read_files
 from indexbeat.book.whole_files import write_whole
+from indexbeat.collecting import collecting_seldom
 from indexbeat.eod.checks.book_history import Told, check_history
 from indexbeat.eod.close_day import ClosedDay
 from indexbeat.eod.history import closed_days
@@ -110,6 +111,7 @@ class IndexBook:
         raise_with_advice(self._book, problems)
         return [*self._book.warnings, *problems.warnings]
 
+    @collecting_seldom()
     def history(
         self, indices: str | Iterable[str] | None = None, *, exact: bool = False, end: Day = None
     ) -> pd.DataFrame:
@@ -240,6 +242,7 @@ class IndexBook:
             raise IndexbeatError(f"cannot write {path}: {error.strerror}") from None
         return path
 
+    @collecting_seldom()
     def _tested(self, reviews_from: Mapping[str, date | None]) -> "IndexBook":
         book, tests = self._book, dict(self._tests)
         for name in in_review_order(book, list(reviews_from)):

@@ -9,6 +9,7 @@ from indexbeat.text.spreadsheet import csv_writer
 def csv_text(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     write = csv_writer(text)
-    for row in (header, *rows):
+    write(header)
+    for row in rows:
         write(row)
     return text.getvalue()

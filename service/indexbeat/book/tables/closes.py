@@ -20,6 +20,8 @@ from indexbeat.numeric.exact import price_text
 CLOSE_COLUMNS = Columns(("date",), ("instrument", "close", "open", "adjusted_through"), wide=True)
 PackedPrices = tuple[tuple[str, ...], "array[int]"]
 
+_DAYS_A_PASS = 32  # their arrays stay in the processor's cache
+
 
 class AdjustedSpan(NamedTuple):
     """Ex-dates whose dividends, if there were any, are still in an instrument's closes."""
@@ -135,13 +137,16 @@ class _Prices:
         if len({*days}.difference(self.by_day, self.packed)) < len(days):
             return False
         packed, names, last_given = {}, tuple[str, ...](), b""
-        for day, row in zip(days, table.values, strict=True):
-            if (prices := float_prices(row[given := ~np.isnan(row)])) is None:
+        for first in range(0, len(days), _DAYS_A_PASS):
+            block = table.values[first : first + _DAYS_A_PASS]
+            if (prices := float_prices(block[is_given := ~np.isnan(block)])) is None:
                 return False
-            if given.tobytes() != last_given:
-                names, last_given = tuple(compress(columns.values(), given.tolist())), given.tobytes()
-            if names:
-                packed[day] = (names, array("q", prices.tobytes()))
+            end = 0
+            for day, given in zip(days[first:], is_given, strict=False):
+                if given.tobytes() != last_given:
+                    names, last_given = tuple(compress(columns.values(), given.tolist())), given.tobytes()
+                if names:
+                    packed[day] = (names, array("q", prices[end : (end := end + len(names))].tobytes()))
         self.packed.update(packed)
         return True
 

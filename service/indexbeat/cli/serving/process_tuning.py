@@ -6,7 +6,7 @@ import resource
 import sys
 from contextlib import suppress
 
-from indexbeat.cli.collecting import collect_seldom
+from indexbeat.collecting import collect_seldom
 
 _MOST_OPEN_FILES = 65_536
 _MALLOC_OPTIONS = {  # by their numbers in glibc's malloc.h
