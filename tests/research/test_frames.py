@@ -44,7 +44,7 @@ def test_a_frame_of_any_usual_shape_reads_and_saves_alike(parts, tmp_path):
 
 def test_each_day_of_a_long_frame_with_gaps_keeps_its_own_prices():
     days = pd.bdate_range(DAYS[0], periods=100)
-    closes = pd.DataFrame({"A": range(100, 200), "B": range(200, 300)}, days, float)
+    closes = pd.DataFrame({"A": range(100, 200), "B": range(200, 300)}, days, dtype=float)
     closes.iloc[3::7, 0] = closes.iloc[3::5, 1] = None
     levels = two(closes=closes, instruments=INSTRUMENTS.assign(exchange="weekdays")).history()["TWO"]
     assert len(levels) > 90
