@@ -111,16 +111,16 @@ class IndexBook:
         raise_with_advice(self._book, problems)
         return [*self._book.warnings, *problems.warnings]
 
-    @collecting_seldom()
     def history(
         self, indices: str | Iterable[str] | None = None, *, exact: bool = False, end: Day = None
     ) -> pd.DataFrame:
         """Closing levels, with a column for each index: floats, or with `exact` Decimals. NaN is no close."""
         named = self.indices if indices is None else [indices] if isinstance(indices, str) else indices
         levels: dict[str, dict[date, str]] = {self._index(name): {} for name in named}
-        for closed in self._closed_days(timeline_for(self._book, levels), _day(end)):
-            for index in closed.levels.keys() & levels.keys():
-                levels[index][closed.opening.day] = closed.levels[index]
+        with collecting_seldom():
+            for closed in self._closed_days(timeline_for(self._book, levels), _day(end)):
+                for index in closed.levels.keys() & levels.keys():
+                    levels[index][closed.opening.day] = closed.levels[index]
         days, number = sorted(set().union(*levels.values())), Decimal if exact else float
         columns = {
             index: [number(own[day]) if day in own else np.nan for day in days]
@@ -242,7 +242,6 @@ class IndexBook:
             raise IndexbeatError(f"cannot write {path}: {error.strerror}") from None
         return path
 
-    @collecting_seldom()
     def _tested(self, reviews_from: Mapping[str, date | None]) -> "IndexBook":
         book, tests = self._book, dict(self._tests)
         for name in in_review_order(book, list(reviews_from)):
@@ -250,7 +249,8 @@ class IndexBook:
             if name in tests and first not in (None, tests[name].reviews_from):
                 # The reviews before that day left their state in memory alone.
                 raise IndexbeatError(f"{name} is back-tested already: start from the book before that")
-            book, tests[name] = run_reviews(book, name, first)
+            with collecting_seldom():
+                book, tests[name] = run_reviews(book, name, first)
         tested = copy(self)
         tested._tests, tested._is_back_test, tested.warnings = tests, True, list(self.warnings)
         tested._outdated, tested._told = self._outdated.difference(reviews_from), set(self._told)
