@@ -19,13 +19,17 @@ async def test_an_old_close_is_not_refused_for_a_split_since(tmp_path, redis_url
         assert [one["position"] for one in (await service.post("/v1/closes", rows))["refused"]] == [1]
 
 
+async def correct_tuesday_after_a_backup(service, book):
+    await trade(service, 3, A=104, B=50)
+    await past_the_close(service, 3)
+    back_up(book)
+    await service.post("/v1/closes", pushed(A=105, B=50.5))
+
+
 async def test_a_restore_that_loses_the_pushes_behind_a_restatement_is_alerted(tmp_path, redis_url):
     book = write_book(tmp_path / "book", {"two": HOURLY})
     async with running(book, redis_url, "2026-03-03T20:00:00Z") as service:
-        await trade(service, 3, A=104, B=50)
-        await past_the_close(service, 3)
-        back_up(book)
-        await service.post("/v1/closes", pushed(A=105, B=50.5))
+        await correct_tuesday_after_a_backup(service, book)
         await follow(service, "book_differs")
     restore(book)
     async with running(book, redis_url, "2026-03-03T23:00:00Z") as service:
@@ -36,10 +40,7 @@ async def test_a_restore_that_loses_the_pushes_behind_a_restatement_is_alerted(t
 async def test_a_restore_asks_for_a_correction_that_was_pushed_and_not_yet_restated(tmp_path, redis_url):
     book = write_book(tmp_path / "book", {"two": HOURLY})
     async with running(book, redis_url, "2026-03-03T20:00:00Z") as service:
-        await trade(service, 3, A=104, B=50)
-        await past_the_close(service, 3)
-        back_up(book)
-        await service.post("/v1/closes", pushed(A=105, B=50.5))
+        await correct_tuesday_after_a_backup(service, book)
         assert await alerts(service, "book_differs")
     restore(book)
     async with running(book, redis_url, "2026-03-03T23:00:00Z") as service:

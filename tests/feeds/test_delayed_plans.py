@@ -35,6 +35,8 @@ def test_a_delayed_plan_has_its_own_address_and_is_known_by_it():
     assert urls == ("wss://stream.data.alpaca.markets/v2/delayed_sip", "wss://delayed.massive.com/stocks")
     plans = alpaca, massive, AlpacaOptions(url=urls[0]), MassiveOptions(url=urls[1]), MassiveOptions()
     assert [plan.delay_s for plan in plans] == [900, 900, 900, 900, 0]
+    stated = AlpacaOptions(source="delayed_sip", delay=0), MassiveOptions(delayed=True, delay=0)
+    assert [plan.delay_s for plan in (*stated, MassiveOptions(delayed=True, delay=600))] == [900, 900, 600]
 
 
 @pytest.mark.parametrize(("stored", "published"), [(Status.LIVE, "indicative"), (Status.HELD, "held")])

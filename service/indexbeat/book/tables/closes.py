@@ -138,15 +138,17 @@ class _Prices:
             return False
         packed, names, last_given = {}, tuple[str, ...](), b""
         for first in range(0, len(days), _DAYS_A_PASS):
-            block = table.values[first : first + _DAYS_A_PASS]
-            if (prices := float_prices(block[is_given := ~np.isnan(block)])) is None:
+            rows = slice(first, first + _DAYS_A_PASS)
+            is_given = ~np.isnan(table.values[rows])
+            if (prices := float_prices(table.values[rows][is_given])) is None:
                 return False
             end = 0
-            for day, given in zip(days[first:], is_given, strict=False):
+            for day, given in zip(days[rows], is_given, strict=True):
                 if given.tobytes() != last_given:
                     names, last_given = tuple(compress(columns.values(), given.tolist())), given.tobytes()
+                start, end = end, end + len(names)
                 if names:
-                    packed[day] = (names, array("q", prices[end : (end := end + len(names))].tobytes()))
+                    packed[day] = (names, array("q", prices[start:end].tobytes()))
         self.packed.update(packed)
         return True
 

@@ -52,9 +52,8 @@ def command(
         if not dry_run:
             recover(deployment, eod)
         if keep:
-            kept = (reconciliation := Reconciliation(eod)).keep_published(
-                first, time.time_ns(), actor(), reason
-            )
+            reconciliation = Reconciliation(eod)
+            kept = reconciliation.keep_published(first, time.time_ns(), actor(), reason)
             print_csv(("date", "kept"), ((discrepancy.day, discrepancy.effect) for discrepancy in kept))
             warn(_earlier(reconciliation, first, book))
             return
